@@ -1,0 +1,32 @@
+"""Latent group effects under conditional calibration, after Kurbucz.
+
+The names in `__all__` load on first use, so that a simulation job never imports pandas.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from latentgroups.errors import InputError
+
+if TYPE_CHECKING:
+    from latentgroups.analysis.fit import estimate
+    from latentgroups.pipeline.notebook import replay, simulate
+
+__version__ = "1.0.0"
+__all__ = ["InputError", "estimate", "replay", "simulate"]
+
+_HOMES = {
+    "estimate": "analysis.fit",
+    "replay": "pipeline.notebook",
+    "simulate": "pipeline.notebook",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

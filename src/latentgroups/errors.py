@@ -1,0 +1,17 @@
+"""The one error that users see."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause, and the command line prints it alone."""
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """A sentence that offers the closest known name, or else lists the known names."""
+    names = {str(option).casefold(): str(option) for option in known}
+    if close := get_close_matches(str(name).casefold(), names, n=1):
+        return f"Did you mean {names[close[0]]!r}?"
+    listed = list(names.values())
+    return f"Choose from: {', '.join(listed[:30])}{', …' if len(listed) > 30 else ''}."

@@ -1,0 +1,4 @@
+"""Arrays in, estimates out. Nothing here imports the rest of the package.
+
+Rows run along the last axis. Leading axes, where a function allows them, hold replications.
+"""

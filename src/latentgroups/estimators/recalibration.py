@@ -1,0 +1,78 @@
+"""Conditional recalibration on a labelled subsample: Remark 1(ii).
+
+Treating a recalibrated score q as if it were known would understate the error of τ̂. Here q only
+serves as the instrument. Its covariance with G, the moment's denominator, is estimated on the
+labelled rows, so the sandwich carries their sampling error, and a poor model for q costs
+precision but not consistency. The labelled rows must be a random subsample.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from latentgroups.estimators.moments import IID, Array, Estimate, Sampling, solve
+from latentgroups.estimators.ridge import FoldedRidge, Folds
+
+# Shrinks the correction towards "p is calibrated": a prior SD of about 0.1 per standardised term.
+PENALTY = 20.0
+
+
+def score_terms(p: Array) -> Array:
+    """p, z² and z³ (…, 3, n): the shapes that a calibration error may take in p."""
+    z = 2 * p - 1
+    return np.stack([p, z * z, z * z * z], axis=-2)
+
+
+@dataclass(frozen=True)
+class Recalibration:
+    """The cross-fitted score q(p, X), its residual q − E[q | X], and G − q (0 where unlabelled)."""
+
+    q: Array
+    a: Array
+    error: Array
+    labelled: Array
+    sampling: Sampling
+
+    def _spread(self, values: Array) -> Array:
+        """Terms on all rows with the mean, and the sampling error, of the labelled rows' mean."""
+        share = self.sampling.mean(self.labelled)[..., None]
+        mean = self.sampling.mean(values)[..., None] / share
+        return mean + self.labelled * (values - mean) / share
+
+    def effect(self, residual: Array) -> Estimate:
+        """τ = E[a R] / (E[a²] + E[a (G − q)])."""
+        psi_a = self.a**2 + self._spread(self.a * self.error)
+        return solve(psi_a, self.a * residual, self.sampling)
+
+    def marginal_gap(self, y: Array) -> Estimate:
+        """Δ = Cov(Y, G) / Var G, with G's moments taken from q and corrected by the labels."""
+        y = self.sampling.centre(y)
+        g = self.q + self._spread(self.error)
+        share = self.sampling.mean(g)[..., None]
+        var_g = share * (1 - share) + (1 - 2 * share) * (g - share)
+        return solve(var_g, y * (self.q - share) + self._spread(y * self.error), self.sampling)
+
+
+def recalibrate(
+    p: Array,
+    g: Array,
+    residual_terms: Array,
+    features: Array,
+    folds: Folds,
+    sampling: Sampling = IID,
+) -> Recalibration:
+    """Cross-fit a ridge of G − p on the score's terms and the controls. G is NaN where unknown.
+
+    `residual_terms` is `score_terms(p)` less its cross-fitted mean given X, and `features` is the
+    constant and the standardised controls.
+    """
+    labelled = np.isfinite(g).astype(float)
+    error = np.nan_to_num(g - p)
+    scale = residual_terms.std(axis=-1, keepdims=True)
+    terms = residual_terms / np.where(scale > 0, scale, 1)
+    ridge = FoldedRidge(np.concatenate([features, terms], axis=-2), folds, sampling.weigh(labelled))
+    beta = ridge.coefficients(ridge.products(error[..., None, :]), PENALTY, per_row=False)
+    correction = ridge.predict(beta, cross_fit=True)[..., 0, :]
+    beta[..., : features.shape[-2], :] = 0  # functions of X drop out of q − E[q | X]
+    a = residual_terms[..., 0, :] + ridge.predict(beta, cross_fit=True)[..., 0, :]
+    return Recalibration(p + correction, a, labelled * (error - correction), labelled, sampling)

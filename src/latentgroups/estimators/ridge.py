@@ -1,0 +1,79 @@
+"""Ridge regressions for every fold, and for the whole sample, from one pass over the rows."""
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement, pairwise
+from math import comb
+
+import numpy as np
+
+from latentgroups.estimators.moments import Array
+
+Folds = Sequence[slice] | Sequence[Array]
+
+
+def contiguous_folds(n: int, folds: int) -> list[slice]:
+    """Blocks of rows, the larger ones first. For independent rows they are as good as random."""
+    edges = [k * (n // folds) + min(k, n % folds) for k in range(folds + 1)]
+    return [slice(start, stop) for start, stop in pairwise(edges)]
+
+
+def monomials(x: Array, degree: int) -> Array:
+    """The constant, then every monomial of x (…, d, n) up to `degree`, not standardised."""
+    *batch, d, n = x.shape
+    features = np.empty((*batch, comb(d + degree, degree), n))
+    features[..., 0, :] = 1
+    features[..., 1 : d + 1, :] = x
+    rows: dict[tuple[int, ...], int] = {(j,): j + 1 for j in range(d)}
+    for power in range(2, degree + 1):
+        for term in combinations_with_replacement(range(d), power):
+            rows[term] = row = len(rows) + 1
+            lower = features[..., rows[term[:-1]], :]
+            np.multiply(lower, x[..., term[-1], :], out=features[..., row, :])
+    return features
+
+
+class FoldedRidge:
+    """Minimises Σ w (target − β'f)² + penalty ‖β‖². The first feature is the unpenalised constant.
+
+    Features are (…, k, n) and targets (…, t, n). A fold's training Gram matrix is the whole
+    sample's less the fold's own, so no fit returns to the rows.
+    """
+
+    def __init__(self, features: Array, folds: Folds, weights: Array | None = None) -> None:
+        self.folds, self.weights = folds, weights
+        self.blocks = [features[..., fold] for fold in folds]
+        self.grams = self.products(features)
+
+    def products(self, targets: Array) -> Array:
+        """Σ w f t' within each fold: (…, folds, k, t)."""
+        products = []
+        for block, fold in zip(self.blocks, self.folds, strict=True):
+            part = targets[..., fold]
+            products.append(
+                block @ (part if self.weights is None else part * self.weights[fold]).mT
+            )
+        return np.stack(products, axis=-3)
+
+    def coefficients(self, products: Array, penalty: float, per_row: bool) -> Array:
+        """β with each fold left out, and last with none left out: (…, folds + 1, k, t).
+
+        With `per_row`, the penalty is multiplied by the number of training rows.
+        """
+        grams = _leave_out(self.grams)
+        slopes = np.arange(1, grams.shape[-1])
+        grams[..., slopes, slopes] += penalty * grams[..., :1, 0] if per_row else penalty
+        return np.linalg.solve(grams, _leave_out(products))
+
+    def predict(self, coefficients: Array, cross_fit: bool) -> Array:
+        """Fitted values (…, t, n): each fold's from the other folds, or else from all rows."""
+        n = sum(block.shape[-1] for block in self.blocks)
+        fitted = np.empty((*coefficients.shape[:-3], coefficients.shape[-1], n))
+        for k, (block, fold) in enumerate(zip(self.blocks, self.folds, strict=True)):
+            fitted[..., fold] = coefficients[..., k if cross_fit else -1, :, :].mT @ block
+        return fitted
+
+
+def _leave_out(sums: Array) -> Array:
+    """Sums over all folds but one, then over all. A single fold has no others to train on."""
+    total = sums.sum(axis=-3, keepdims=True)
+    return total if sums.shape[-3] == 1 else np.concatenate([total - sums, total], axis=-3)

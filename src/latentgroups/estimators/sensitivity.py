@@ -1,0 +1,31 @@
+"""How far a calibration error can move the orthogonal estimate.
+
+Proposition 4 bounds the oracle, which subtracts μ + τ r. An estimator that fits E[Y | X] also
+removes τ E[η | X]. Its limit is τ (1 + E[a η] / V*), so with |η| ≤ δ the ratio of that limit to τ
+lies within 1 ± k, where k = δ E|a| / V*.
+"""
+
+from dataclasses import dataclass
+from math import copysign, inf
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """The effects of the estimate's own sign that a calibration error of δ allows.
+
+    From k = 1 one end is infinite. Past it the ratio can be negative, and effects of the other
+    sign, from `reversed_from` outwards, fit as well.
+    """
+
+    delta: float
+    k: float
+    low: float
+    high: float
+    reversed_from: float | None
+
+
+def sensitivity(tau: float, delta: float, breakdown: float) -> Sensitivity:
+    """τ̂ / (1 + k) to τ̂ / (1 − k), where `breakdown` = V* / E|a| is the δ at which k = 1."""
+    k = delta / breakdown
+    low, high = sorted([tau / (1 + k), tau / (1 - k) if k < 1 else copysign(inf, tau)])
+    return Sensitivity(delta, k, low, high, tau / (1 - k) if k > 1 else None)

@@ -1,0 +1,95 @@
+"""Table 1 and the QQ plots: the three estimators when every assumption holds."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from latentgroups.config import schema
+from latentgroups.experiments import ESTIMATORS, Experiment, Study
+from latentgroups.reporting import figures, tables
+from latentgroups.reporting.claims import (
+    Claim,
+    checks,
+    decide,
+    precise,
+    valid,
+)
+from latentgroups.reporting.performance import usable
+from latentgroups.reporting.results import Results, title
+from latentgroups.reporting.tables import Table, rows_of
+from latentgroups.simulation.cell import Cell
+from latentgroups.style import BAND, REFERENCE, look
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def cells(study: Study) -> list[Cell]:
+    return [Cell(design, study.estimators()) for design in study.designs()]
+
+
+def table(results: Results) -> Table:
+    return Table(
+        "Finite-sample performance under correct specification",
+        [tables.ESTIMATOR, tables.N, tables.BIAS, tables.SD, tables.RMSE, tables.COVERAGE],
+        [rows_of([cell]) for cell in results.cells],
+    )
+
+
+def figure(results: Results, figure: Figure) -> None:
+    from scipy.special import betaincinv, ndtr, ndtri
+
+    name = results.lead
+    axes = figures.panels(figure, len(results.cells))
+    for ax, cell in zip(axes, results.cells, strict=False):
+        ax.set(title=results.describe(cell), xlabel="Normal quantile")
+        fit = results.fits(cell)[name]
+        finite = usable(fit) & (fit.se > 0)
+        error = fit.estimate[finite] - results.value(cell, name, "estimand")
+        ordered, count = np.sort(error / fit.se[finite]), finite.sum()
+        if not count:
+            continue
+        # At most 200 order statistics, evenly spaced along the axis, so the tails are all there.
+        reach = ndtri(0.5 / count)
+        rank = np.unique(np.round(ndtr(np.linspace(reach, -reach, 200)) * count + 0.5)).astype(int)
+        low, middle, high = ndtri(betaincinv(rank, count + 1 - rank, [[0.025], [0.5], [0.975]]))
+        ax.fill_between(middle, low, high, label="Pointwise 95% band", **BAND)
+        ax.plot(middle, middle, label="N(0, 1)", **REFERENCE)
+        ax.plot(middle, ordered[rank - 1], ".", color=look(0)["color"], ms=2.5, label=title(name))
+    for ax in axes[::3]:
+        ax.set_ylabel("Standardised estimate")
+    figures.legend(figure)
+
+
+EXPERIMENT = Experiment(
+    title="Finite-sample performance (Table 1)",
+    settings={
+        "n": schema.sizes(500, 1000, 5000),
+        "sigma_u": schema.sigmas(0.3),
+        "estimators": schema.choices(ESTIMATORS, "oracle", "plugin", "orthogonal"),
+    },
+    cells=cells,
+    table=table,
+    figure=figure,
+    figure_caption="Normal QQ plots of the estimate's error over its standard error. Under exact "
+    "normality each order statistic falls in the band with probability 0.95.",
+    claims=[
+        Claim(
+            "Theorem 1",
+            r"The moment identifies $\tau$: the oracle is centred on it.",
+            lambda results: decide(checks(results, "oracle", "bias", 0)),
+        ),
+        Claim(
+            "Theorem 3, Corollary 2",
+            "The oracle has the sandwich variance, and its Wald intervals cover.",
+            lambda results: decide(precise(results, "oracle")),
+        ),
+        Claim(
+            "Section 7",
+            r"The cross-fitted orthogonal estimator is centred on $\tau$, and its intervals cover.",
+            lambda results: decide(valid(results, "orthogonal")),
+        ),
+    ],
+)

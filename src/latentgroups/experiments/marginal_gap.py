@@ -1,0 +1,133 @@
+"""Section 4: the marginal gap Δ = τ + C from observables, against the true labels' gap."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from latentgroups.config import schema
+from latentgroups.experiments import Experiment, Study
+from latentgroups.reporting import figures, tables
+from latentgroups.reporting.claims import (
+    Claim,
+    checks,
+    decide,
+    valid,
+)
+from latentgroups.reporting.results import Results, group, title
+from latentgroups.reporting.tables import Column, Table, rows_of
+from latentgroups.simulation import methods
+from latentgroups.simulation.cell import Cell, Estimator
+from latentgroups.simulation.design import Design
+from latentgroups.simulation.population import population
+from latentgroups.style import REFERENCE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def cells(study: Study) -> list[Cell]:
+    fitted = {"nuisance": study.nuisance}
+    estimators = [
+        Estimator("marginal_gap", methods.marginal_gap, fitted),
+        Estimator("labelled_gap", methods.labelled_gap),
+        Estimator("composition", methods.marginal_gap, fitted | {"less_tau": True}),
+    ]
+    # The groups are balanced when μ has no component along the score's index.
+    beta_r, beta_m = np.array(study["beta_r"]), np.array(study["beta_m"])
+    balanced = beta_m - beta_r * sum(beta_r * beta_m) / (sum(beta_r**2) or 1)
+    variants = {
+        "balanced": study.designs(beta_m=balanced.round(12).tolist()),
+        "unbalanced": study.designs(),
+        "minority": study.designs(alpha_r=study["minority_intercept"]),
+    }
+    return [Cell(d, estimators, label) for label, designs in variants.items() for d in designs]
+
+
+def estimand(design: Design, name: str) -> float:
+    composition = round(population(design).composition, 10)
+    return composition if name == "composition" else design.tau + composition
+
+
+def table(results: Results) -> Table:
+    return Table(
+        "The marginal gap from observables",
+        [
+            tables.DESIGN,
+            tables.ESTIMATOR,
+            Column("Estimand", "estimand"),
+            tables.BIAS,
+            tables.SD,
+            tables.COVERAGE,
+        ],
+        [rows_of([cell]) for cell in results.cells],
+        r"Marginal gap: $\Delta=\tau+C$ from $(Y,X,p)$, with the orthogonal $\hat\tau$. Labelled "
+        r"gap: the difference in means by $G$. Composition: $C$. Balanced: $\beta_m$ is made "
+        r"orthogonal to $\beta_r$. Minority: unbalanced, with an intercept of "
+        f"${results.study['minority_intercept']:g}$ in the logit of $r$.",
+    )
+
+
+def figure(results: Results, figure: Figure) -> None:
+    groups = group(results.cells, "n", "sigma_u")
+    axes = figures.panels(figure, 2 * len(groups), across=2)
+    for left, right, cells in zip(axes[::2], axes[1::2], groups, strict=False):
+        place = np.arange(len(cells))
+        for k, name in enumerate(cells[0].names):
+            x = place + 0.18 * (k - 1)
+            left.hlines(
+                results.values(cells, name, "estimand"),
+                x - 0.09,
+                x + 0.09,
+                "0.25",
+                label="Theory",
+                lw=0.8,
+            )
+            figures.points(left, x, results.series(cells, name, "mean"), k, title(name))
+            figures.points(right, x, results.series(cells, name, "coverage"), k, title(name))
+        left.axhline(cells[0].design.tau, label="τ", **REFERENCE)
+        left.set_ylabel("Mean estimate")
+        figures.nominal(right, results)
+        for ax in (left, right):
+            ax.set_xticks(place, [title(cell.label) for cell in cells])
+            ax.set_title(results.describe(cells[0], "n", but="design"))
+    figures.legend(figure, across=6)
+
+
+EXPERIMENT = Experiment(
+    title="The marginal gap",
+    settings={
+        "n": schema.sizes(2000),
+        "sigma_u": schema.sigmas(0.3),
+        "minority_intercept": schema.number(-10, 10, -1.5),
+    },
+    cells=cells,
+    estimand=estimand,
+    table=table,
+    figure=figure,
+    figure_caption="Estimates against their population values, and coverage, with 95% Monte Carlo "
+    "intervals.",
+    claims=[
+        Claim(
+            "Section 4",
+            r"$\Delta=\tau+C$ is identified from observables, and equals the true labels' gap.",
+            lambda results: decide(
+                check for name in results.cells[0].names for check in valid(results, name)
+            ),
+        ),
+        Claim(
+            "Corollary 1",
+            r"In balanced groups the marginal gap is $\tau$.",
+            lambda results: decide(
+                checks(
+                    results,
+                    "labelled_gap",
+                    "mean",
+                    results.study["tau"],
+                    [cell for cell in results.cells if cell.label == "balanced"],
+                )
+            ),
+        ),
+    ],
+)

@@ -1,0 +1,218 @@
+"""The plug-in's bias across ridge penalties, and whether any one gives the published rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from math import nan
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from latentgroups.config import schema
+from latentgroups.estimators.moments import Array
+from latentgroups.experiments import Experiment, Study
+from latentgroups.reporting import comparison, figures, summary, tables
+from latentgroups.reporting.claims import (
+    Claim,
+    Finding,
+    bonferroni,
+    checks,
+    decide,
+)
+from latentgroups.reporting.performance import Measure
+from latentgroups.reporting.results import Results, group
+from latentgroups.reporting.tables import Label, Table
+from latentgroups.simulation import methods
+from latentgroups.simulation.cell import Cell, Estimator
+from latentgroups.style import look
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+KINDS = {"fixed": "Fixed penalty", "per_row": "Penalty per row"}
+SOURCES = {"Table 1": "baseline", "Table 4": "threshold"}
+
+
+def cells(study: Study) -> list[Cell]:
+    ridge = replace(study.nuisance, learner="ridge", params={}, folds=1)
+    estimators = [
+        Estimator(
+            name_of(kind, penalty),
+            methods.plugin,
+            {"nuisance": replace(ridge, penalty=penalty, penalty_per_row=kind == "per_row")},
+        )
+        for kind in KINDS
+        for penalty in study[kind]
+    ]
+    # The tables' own designs, and so their own draws.
+    first, fourth = (Study(name, study.config) for name in SOURCES.values())
+    model = {
+        key: own
+        for key, own in study.config["experiments"][study.name].items()
+        if key in schema.MODEL and own is not None
+    }
+    found = [
+        Cell(first.design(n=n, sigma_u=first["sigma_u"][0], **model), estimators, "Table 1")
+        for n in study["n"]
+    ]
+    if fourth["enabled"]:
+        found += [
+            Cell(fourth.design(n=fourth["n"][0], sigma_u=sigma_u, **model), estimators, "Table 4")
+            for sigma_u in study["sigma_u"]
+        ]
+    return found
+
+
+def name_of(kind: str, penalty: float) -> str:
+    return f"plugin {kind}={penalty:.12g}"
+
+
+def biases(results: Results, cell: Cell, kind: str) -> tuple[list[float], list[Measure]]:
+    penalties = sorted(results.study[kind])
+    return penalties, [results.get(cell, name_of(kind, penalty), "bias") for penalty in penalties]
+
+
+def printed(results: Results, cell: Cell) -> str | None:
+    """The plug-in's published bias, if the paper ran this design with these monomials."""
+    paper = comparison.paper_study(SOURCES[cell.label])
+    ours, theirs = results.study.nuisance, paper.nuisance
+    if cell.design not in paper.designs() or (ours.degree, ours.clip) != (
+        theirs.degree,
+        theirs.clip,
+    ):
+        return None
+    key = summary.key(paper.name, replace(cell, label=""), "plugin", "bias")
+    return comparison.published()[key]["published"]
+
+
+def misfit(results: Results, cells: list[Cell], kind: str) -> tuple[Array, Array]:
+    """Penalties across the grid, and at each the largest |z| against the published biases."""
+    fine = np.geomspace(min(results.study[kind]), max(results.study[kind]), 2000)
+    worst = np.zeros_like(fine)
+    for cell in cells:
+        if text := printed(results, cell):
+            penalties, found = biases(results, cell, kind)
+            z = [
+                (b.value - float(text)) / comparison.standard_error("bias", text, b) for b in found
+            ]
+            worst = np.maximum(worst, np.abs(np.interp(fine, penalties, z)))
+    return fine, worst
+
+
+def limit(results: Results) -> float:
+    return bonferroni(sum(printed(results, cell) is not None for cell in results.cells))
+
+
+def table(results: Results) -> Table:
+    def fitting(kind: str) -> Label:
+        def text(cell: Cell, name: str) -> str:
+            if not printed(results, cell):
+                return "–"
+            fine, z = misfit(results, [cell], kind)
+            fits = fine[z <= limit(results)]
+            return f"{fits.min():.3g} to {fits.max():.3g}" if len(fits) else "none"
+
+        return Label(KINDS[kind], text, "r")
+
+    def extreme(header: str, pick: Callable[[Iterable[float]], float]) -> Label:
+        def text(cell: Cell, name: str) -> str:
+            return tables.signed(pick(results.value(cell, other, "bias") for other in cell.names))
+
+        return Label(header, text, "r")
+
+    published = Label(
+        "Published", lambda cell, _: tables.signed(float(printed(results, cell) or nan)), "r"
+    )
+    return Table(
+        "The plug-in's bias across ridge penalties",
+        [
+            tables.DESIGN,
+            tables.N,
+            tables.SIGMA_U,
+            extreme("Least", min),
+            extreme("Most", max),
+            published,
+            *map(fitting, KINDS),
+        ],
+        [[(cell, "plugin") for cell in cells] for cells in group(results.cells, "design")],
+        "Least and most: the bias over all penalties, fitted on the same draws. The last two columns "
+        "give the penalties, interpolated within the grid, whose bias lies within "
+        f"{limit(results):.2f} standard errors of the published one.",
+    )
+
+
+def figure(results: Results, figure: Figure) -> None:
+    wanted = [(cells, kind) for cells in group(results.cells, "design") for kind in KINDS]
+    for ax, (cells, kind) in zip(
+        figures.panels(figure, len(wanted), across=2), wanted, strict=True
+    ):
+        column = "n" if cells[0].label == "Table 1" else "sigma_u"
+        for k, cell in enumerate(cells):
+            label = results.describe(cell, column, but="design n sigma_u")
+            figures.points(ax, *biases(results, cell, kind), k, label, line=True)
+            if text := printed(results, cell):
+                ax.axhline(float(text), linewidth=0.8, zorder=1, **(look(k) | {"marker": ""}))
+        ax.set(xlabel=KINDS[kind], ylabel="Bias (level lines: published)", title=cells[0].label)
+        figures.logarithmic(ax, "x")
+        ax.legend(loc="upper left", ncols=1 + len(cells) // 7)
+
+
+def one_penalty(results: Results, *labels: str) -> Finding:
+    cells = [cell for cell in results.cells if cell.label in labels and printed(results, cell)]
+    if {cell.label for cell in cells} != set(labels):
+        return decide([])
+    misfits = {kind: misfit(results, cells, kind) for kind in KINDS}
+    kind = min(misfits, key=lambda kind: misfits[kind][1].min())
+    fine, z = misfits[kind]
+    evidence = (
+        f"Best in the grid's range: a {KINDS[kind].lower()} of {fine[z.argmin()]:.3g}, whose "
+        f"largest |z| is {z.min():.1f}, against a limit of {limit(results):.2f}."
+    )
+    if z.min() > limit(results):
+        return Finding("fails", evidence)
+    enough = results.replications >= comparison.PAPER_REPLICATIONS
+    return Finding("holds" if enough else "undecided", evidence)
+
+
+def consistent(results: Results) -> Finding:
+    largest = max(results.cells, key=lambda cell: cell.design.n)
+    name = name_of("fixed", min(results.study["fixed"]))
+    return decide(checks(results, name, "bias", 0, [largest]))
+
+
+EXPERIMENT = Experiment(
+    title="The ridge penalty",
+    settings={
+        "n": schema.sizes(500, 1000, 5000),
+        "sigma_u": schema.sigmas(0.1, 0.2, 0.3),
+        "fixed": schema.grid(
+            schema.number(1e-9, 1e12), 0.01, 0.1, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0
+        ),
+        "per_row": schema.grid(
+            schema.number(1e-9, 1e12), 0.0001, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1
+        ),
+    },
+    cells=cells,
+    table=table,
+    figure=figure,
+    figure_caption="The plug-in's bias with 95% Monte Carlo intervals. Each level line is the "
+    "published bias of the series with the same colour and dash.",
+    claims=[
+        Claim(
+            "Proposition 5",
+            "The plug-in is consistent when its nuisances are: a small fixed penalty leaves no bias.",
+            consistent,
+        ),
+        Claim(
+            "Table 1",
+            "One ridge penalty gives the plug-in's published biases at every $n$.",
+            lambda results: one_penalty(results, "Table 1"),
+        ),
+        Claim(
+            "Tables 1 and 4",
+            "One ridge penalty gives the plug-in's published biases in both tables.",
+            lambda results: one_penalty(results, *SOURCES),
+        ),
+    ],
+)

@@ -1,0 +1,129 @@
+"""Table 4 and its figure: attenuation when the score is thresholded at ½."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from math import isfinite
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from latentgroups.config import schema
+from latentgroups.experiments import ESTIMATORS, Experiment
+from latentgroups.experiments.baseline import cells
+from latentgroups.reporting import figures, tables
+from latentgroups.reporting.claims import (
+    Claim,
+    Finding,
+    bonferroni,
+    decide,
+)
+from latentgroups.reporting.performance import Measure, usable
+from latentgroups.reporting.results import Results, title
+from latentgroups.reporting.tables import Column, Table, rows_of
+from latentgroups.simulation.cell import Cell
+from latentgroups.simulation.methods import Fit
+from latentgroups.simulation.population import population
+from latentgroups.style import REFERENCE, look
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+NOTES = {
+    "threshold": "Threshold: the plug-in formula with the indicator of $p>1/2$ in place of $p$.",
+    "threshold_gap": "Threshold gap: the mean of $Y-m(X)$ where $p>1/2$, less its mean elsewhere.",
+}
+
+
+def measures(
+    cell: Cell, name: str, standard: dict[str, Measure], fits: Mapping[str, Fit]
+) -> dict[str, Measure]:
+    values = population(cell.design)
+    added = {"kappa_tau": Measure(values.e_abs_z * cell.design.tau)} if name in NOTES else {}
+    return added | ({"limit": Measure(values.threshold_limit)} if name == "threshold_gap" else {})
+
+
+def table(results: Results) -> Table:
+    notes = [NOTES[name] for name in results.cells[0].names if name in NOTES]
+    return Table(
+        "Hard-threshold versus moment estimators",
+        [
+            replace(tables.SIGMA_U, once=True),
+            Column(r"$\kappa$", "kappa", once=True),
+            tables.ESTIMATOR,
+            Column(r"Mean $\hat\tau$", "mean"),
+            tables.BIAS,
+            tables.RMSE,
+        ],
+        [rows_of([cell]) for cell in results.cells],
+        " ".join([r"$\kappa=E|2p-1|$ is the attenuation factor, by quadrature.", *notes]),
+    )
+
+
+def figure(results: Results, figure: Figure) -> None:
+    axes = figures.panels(figure, len(results.cells))
+    for ax, cell in zip(axes, results.cells, strict=False):
+        for k, (name, fit) in enumerate(results.fits(cell).items()):
+            estimates = fit.estimate[usable(fit)]
+            if len(estimates) < 2:
+                ax.annotate(
+                    f"{title(name)}: under 2 estimates",
+                    (0.03, 0.95 - 0.07 * k),
+                    xycoords="axes fraction",
+                    fontsize=7,
+                )
+                continue
+            span = np.quantile(estimates, [0.001, 0.999])
+            counts, edges = np.histogram(
+                estimates, min(40, 2 + int(len(estimates) ** 0.37)), tuple(span)
+            )
+            centres, scale = (edges[1:] + edges[:-1]) / 2, len(estimates) * np.diff(edges)
+            error = figures.SPREAD * np.sqrt(counts * (1 - counts / len(estimates)))
+            style = look(k) | {"marker": ""}
+            ax.plot(centres, counts / scale, label=title(name), **style)
+            low, high = (counts - error) / scale, (counts + error) / scale
+            ax.fill_between(centres, low, high, color=style["color"], alpha=0.2, linewidth=0)
+        tau, kappa = cell.design.tau, results.value(cell, results.lead, "kappa")
+        ax.axvline(tau, label="τ", **REFERENCE)
+        ax.axvline(kappa * tau, label="κτ", **(REFERENCE | {"linestyle": "-", "linewidth": 0.5}))
+        ax.set(title=results.describe(cell, "sigma_u"), xlabel="Estimate", ylim=(0, None))
+    for ax in axes[::3]:
+        ax.set_ylabel("Density")
+    figures.legend(figure, across=6)
+
+
+def attenuated(results: Results) -> Finding:
+    """In how many cells the threshold estimate is clearly nearer 0 than τ is."""
+    found = [
+        (mean, cell.design.tau)
+        for cell in results.cells
+        if cell.design.tau and isfinite((mean := results.get(cell, "threshold", "mean")).mcse)
+    ]
+    if not found:
+        return decide([])
+    ratios = np.array([[mean.value / tau, mean.mcse / abs(tau)] for mean, tau in found])
+    excess, allowed = np.abs(ratios[:, 0]) - 1, bonferroni(len(found)) * ratios[:, 1]
+    verdict = (
+        "fails" if any(excess > allowed) else "holds" if all(excess < -allowed) else "undecided"
+    )
+    low, high = ratios[:, 0].min(), ratios[:, 0].max()
+    return Finding(verdict, f"It recovers {low:.0%} to {high:.0%} of the effect.")
+
+
+EXPERIMENT = Experiment(
+    title="Hard thresholds (Table 4)",
+    settings={
+        "n": schema.sizes(1000),
+        "sigma_u": schema.sigmas(0.1, 0.2, 0.3),
+        "beta_r": schema.optional(schema.MODEL["beta_r"], [0.05, 0.1, 0.1]),
+        "estimators": schema.choices(ESTIMATORS, "oracle", "plugin", "threshold", "threshold_gap"),
+    },
+    cells=cells,
+    measures=measures,
+    table=table,
+    figure=figure,
+    figure_caption="Sampling distributions, as frequency polygons over the central 99.8%, with "
+    "pointwise 95% Monte Carlo bands.",
+    claims=[Claim("Section 8.4", "Thresholding the score attenuates the estimate.", attenuated)],
+)

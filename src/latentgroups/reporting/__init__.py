@@ -1,0 +1,1 @@
+"""From stored rows to measures, tables, figures, verdicts and the report. Nothing here simulates."""

@@ -1,0 +1,96 @@
+"""Parts that the experiments' figures share. Matplotlib loads only when one is drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import ceil, isfinite, log10
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from latentgroups.reporting.performance import Measure, critical
+from latentgroups.reporting.results import Results
+from latentgroups.style import REFERENCE, WIDTH, look
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+
+Numbers = Sequence[float] | np.ndarray
+
+MOST_PANELS = 36
+SPREAD = critical(0.95)  # bars and bands show 95% Monte Carlo intervals
+
+
+def panels(figure: Figure, count: int, across: int = 3, sharey: bool = False) -> list[Axes]:
+    """A grid of axes, row by row. Past MOST_PANELS there are fewer than asked for, and a note."""
+    if count > MOST_PANELS:
+        figure.suptitle(f"The first {MOST_PANELS} of {count} panels; the table has every cell")
+    count = min(count, MOST_PANELS)
+    across = min(across, count)
+    down = ceil(count / across)
+    figure.set_size_inches(WIDTH if across > 1 else 0.65 * WIDTH, 0.4 + 2.3 * down)
+    for k in range(count):
+        figure.add_subplot(down, across, k + 1, sharey=figure.axes[0] if sharey and k else None)
+    return figure.axes
+
+
+def points(
+    ax: Axes, x: Numbers, measures: Sequence[Measure], k: int, label: str, line: bool = False
+) -> None:
+    """Simulated values with their Monte Carlo intervals, as the k-th series."""
+    order = np.argsort(x)
+    values, errors = np.array([measure[:2] for measure in measures])[order].T
+    style = look(k) | ({"linewidth": 0.8} if line else {"linestyle": "none"})
+    ax.errorbar(
+        np.array(x)[order], values, SPREAD * errors, label=label, capsize=2, elinewidth=0.8, **style
+    )
+
+
+def curve(ax: Axes, x: Numbers, y: Numbers, label: str, **style: Any) -> None:
+    """Theory, as a line. A single value is drawn as a dash."""
+    order = np.argsort(x)
+    lone = {"marker": "_", "markersize": 18} if len(set(x)) == 1 else {"marker": ""}
+    ax.plot(np.array(x)[order], np.array(y)[order], label=label, **(REFERENCE | style | lone))
+
+
+def nominal(ax: Axes, results: Results) -> None:
+    """The line that coverage should follow."""
+    ax.axhline(results.level, label="Nominal level", **(REFERENCE | {"linestyle": ":"}))
+    ax.set_ylabel("Coverage")
+
+
+def logarithmic(ax: Axes, which: str) -> None:
+    """Make the "x", "y" or "xy" axes logarithmic, once they hold their data."""
+    for name in which:
+        if isfinite(getattr(ax.dataLim, f"minpos{name}")):
+            getattr(ax, f"set_{name}scale")("log")
+            _label_decades(getattr(ax, f"{name}axis"))
+
+
+def _label_decades(axis: Axis) -> None:
+    """Plain-text labels, at 1, 2 and 5 on a short axis. Mathtext would cost half a second."""
+    from matplotlib.ticker import LogLocator, NullLocator
+
+    low, high = axis.get_view_interval()
+    short = log10(high / low) < 2.2
+    raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+    def text(value: float, position: int) -> str:
+        return f"{value:,g}" if short else "10" + str(round(log10(value))).translate(raised)
+
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if short else LogLocator(numticks=8))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(text)
+
+
+def legend(figure: Figure, across: int = 4) -> None:
+    """One legend under all the panels."""
+    handles = {}
+    for ax in figure.axes:
+        found, labels = ax.get_legend_handles_labels()
+        handles |= dict(zip(labels, found, strict=True))
+    across = across if figure.get_figwidth() >= WIDTH else 2
+    figure.set_figheight(figure.get_figheight() + 0.17 * (ceil(len(handles) / across) - 1))
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=across)

@@ -1,0 +1,127 @@
+"""results/report.html: one page that needs no other file."""
+
+from base64 import b64encode
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from math import isfinite
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from latentgroups import __version__, experiments
+from latentgroups.markup import render
+from latentgroups.reporting import summary
+from latentgroups.reporting.claims import Finding
+from latentgroups.reporting.comparison import Comparison, paper_study, published
+from latentgroups.reporting.performance import Measure
+from latentgroups.reporting.results import Results, title
+from latentgroups.reporting.tables import Column, Label, Row, Table, entry
+
+
+class Entry(NamedTuple):
+    text: str
+    align: str
+    verdict: str = ""
+    tooltip: str = ""
+
+
+def html(
+    config: dict[str, Any],
+    every: Mapping[str, Results],
+    comparison: Comparison,
+    figures: Mapping[str, Path],
+) -> str:
+    claims = [
+        {
+            "name": name,
+            "claim": claim,
+            "finding": claim.judge(every[name]) if name in every else Finding("not run", ""),
+        }
+        for name in dict.fromkeys([*experiments.BUILT_IN, *every])
+        for claim in (
+            every[name].study.experiment if name in every else experiments.load(name)
+        ).claims
+    ]
+    sections = []
+    for name, results in every.items():
+        table = results.study.experiment.table(results)
+        sections.append(
+            {
+                "name": name,
+                "experiment": results.study.experiment,
+                "claims": [claim for claim in claims if claim["name"] == name],
+                "caption": table.full_caption(results),
+                "notes": table.full_notes(results),
+                "ours": _grid(table, table.all_columns(results), results, comparison),
+                "theirs": _published_grid(results, comparison)
+                if name in experiments.PAPER
+                else None,
+                "figure": b64encode(figures[name].read_bytes()).decode(),
+            }
+        )
+    differing = [
+        dict(zip(summary.KEYS, key, strict=True)) | row._asdict() | {"estimator": title(key[-2])}
+        for key, row in comparison.rows.items()
+        if row.verdict == "differs"
+    ]
+    nonfinite = sum(
+        int(measure.value)
+        for results in every.values()
+        for key, measure in results.measures.items()
+        if key[-1] == "nonfinite"
+    )
+    return render(
+        "report.html.j2",
+        config=config,
+        version=__version__,
+        comparison=comparison,
+        differing=differing,
+        culprits=Counter(row["estimator"] for row in differing),
+        nonfinite=nonfinite,
+        claims=claims,
+        sections=sections,
+    )
+
+
+def _grid(
+    table: Table, columns: list[Label | Column], results: Results, comparison: Comparison
+) -> dict[str, Any]:
+    def describe(column: Label | Column, row: Row, first: bool) -> Entry:
+        text = entry(column, row, first, results)
+        if isinstance(column, Label) or not text:
+            return Entry(text, column.align)
+        key = _key(results, column, row)
+        measure, compared = results.measures.get(key), comparison.rows.get(key)
+        tips = [f"MCSE {measure.mcse:.2g}"] if measure and measure.replications else []
+        if compared and isfinite(compared.z):
+            tips.append(f"{compared.verdict}, z = {compared.z:.1f}")
+        return Entry(text, column.align, compared.verdict if compared else "", "; ".join(tips))
+
+    groups = [
+        [[describe(column, row, k == 0) for column in columns] for k, row in enumerate(rows)]
+        for rows in table.groups
+    ]
+    return {"columns": columns, "groups": groups}
+
+
+def _published_grid(ours: Results, comparison: Comparison) -> dict[str, Any]:
+    """The paper's table: the default design's, cut down to the rows and columns that it prints."""
+    values = {key: Measure(float(row["published"])) for key, row in published().items()}
+    results = replace(ours, study=paper_study(ours.study.name), measures=values)
+    table = results.study.experiment.table(results)
+    measured = [column for column in table.columns if isinstance(column, Column)]
+    groups = [
+        [row for row in rows if any(_key(results, c, row) in values for c in measured)]
+        for rows in table.groups
+    ]
+    columns = [
+        column
+        for column in table.columns
+        if isinstance(column, Label) or _key(results, column, groups[0][0]) in values
+    ]
+    return _grid(replace(table, groups=groups), columns, results, comparison)
+
+
+def _key(results: Results, column: Column, row: Row) -> summary.Key:
+    cell, name = row
+    return summary.key(results.study.name, cell, column.estimator or name, column.measure)

@@ -1,0 +1,3 @@
+output: smoke
+replications: 20
+with_extensions: true
