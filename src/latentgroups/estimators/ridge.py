@@ -50,7 +50,7 @@ class FoldedRidge:
         for block, fold in zip(self.blocks, self.folds, strict=True):
             part = targets[..., fold]
             products.append(
-                block @ (part if self.weights is None else part * self.weights[fold]).mT
+                block @ (part if self.weights is None else part * self.weights[..., None, fold]).mT
             )
         return np.stack(products, axis=-3)
 
