@@ -16,7 +16,6 @@ WIDTH = 7.0  # inches: a journal's full width
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "os^DvPX<>ph*"
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
-REFERENCE: dict[str, Any] = {"color": "0.25", "linestyle": "--", "linewidth": 0.8, "zorder": 1}
 BAND: dict[str, Any] = {"color": "0.87", "linewidth": 0, "zorder": 0}
 
 _SETTINGS: Any = {
@@ -33,10 +32,15 @@ _SETTINGS: Any = {
 }
 
 
-def look(k: int) -> dict[str, Any]:
+def reference(**changes: Any) -> dict[str, Any]:
+    """A line for theory, or for a nominal value."""
+    return {"color": "0.25", "linestyle": "--", "linewidth": 0.8, "zorder": 1} | changes
+
+
+def look(k: int, **changes: Any) -> dict[str, Any]:
     """The colour, marker and dash of the k-th series."""
     cycles = {"color": COLOURS, "marker": MARKERS, "linestyle": DASHES}
-    return {name: cycle[k % len(cycle)] for name, cycle in cycles.items()}
+    return {name: cycle[k % len(cycle)] for name, cycle in cycles.items()} | changes
 
 
 @contextmanager

@@ -94,7 +94,7 @@ MODEL = {
     "noise_sd": number(1e-6, 1e6, 1.0),
 }
 
-NUISANCE = {
+NUISANCE: dict[str, Schema] = {
     "learner": {
         "type": "string",
         "pattern": r"^(ridge|\w+(\.\w+)+)$",
@@ -113,7 +113,7 @@ NUISANCE = {
     "clip": switch(True),
 }
 
-TOP_LEVEL = {
+TOP_LEVEL: dict[str, Schema] = {
     "seed": integer(0, 2**64 - 1, 20261220),
     "replications": integer(2, 10**7, 2000),
     "shard_size": integer(1, 10**7)

@@ -7,6 +7,7 @@ precision but not consistency. The labelled rows must be a random subsample.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from latentgroups.estimators.ridge import FoldedRidge, Folds
 
 # Shrinks the correction towards "p is calibrated": a prior SD of about 0.1 per standardised term.
 PENALTY = 20.0
+WEAK_BELOW = 10**0.5  # the usual first-stage F of 10
 
 
 def score_terms(p: Array) -> Array:
@@ -39,10 +41,19 @@ class Recalibration:
         mean = self.sampling.mean(values)[..., None] / share
         return mean + self.labelled * (values - mean) / share
 
+    @cached_property
+    def _psi_a(self) -> Array:
+        return self.a**2 + self._spread(self.a * self.error)
+
+    @property
+    def strength(self) -> float:
+        """The denominator's t-ratio, as in a first stage."""
+        psi_a = self._psi_a
+        return float(self.sampling.mean(psi_a) / self.sampling.se(self.sampling.centre(psi_a)))
+
     def effect(self, residual: Array) -> Estimate:
         """τ = E[a R] / (E[a²] + E[a (G − q)])."""
-        psi_a = self.a**2 + self._spread(self.a * self.error)
-        return solve(psi_a, self.a * residual, self.sampling)
+        return solve(self._psi_a, self.a * residual, self.sampling)
 
     def marginal_gap(self, y: Array) -> Estimate:
         """Δ = Cov(Y, G) / Var G, with G's moments taken from q and corrected by the labels."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from latentgroups.estimators.moments import Array
 
-Folds = Sequence[slice] | Sequence[Array]
+Folds = Sequence[slice | Array]
 
 
 def contiguous_folds(n: int, folds: int) -> list[slice]:
@@ -42,7 +42,9 @@ class FoldedRidge:
     def __init__(self, features: Array, folds: Folds, weights: Array | None = None) -> None:
         self.folds, self.weights = folds, weights
         self.blocks = [features[..., fold] for fold in folds]
-        self.grams = self.products(features)
+        # In two parts, because NumPy sends F F' to a routine that is half as fast at this size.
+        parts = [self.products(features[..., :1, :]), self.products(features[..., 1:, :])]
+        self.grams = np.concatenate(parts, axis=-1)
 
     def products(self, targets: Array) -> Array:
         """Σ w f t' within each fold: (…, folds, k, t)."""

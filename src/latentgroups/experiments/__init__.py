@@ -103,7 +103,8 @@ class Study:
     def design(self, **changes: Any) -> Design:
         """The config's model with some changes, which must include n and sigma_u."""
         model = {key: self[key] for key in schema.MODEL} | changes
-        return Design(**model | {key: tuple(model[key]) for key in ("beta_r", "beta_m")})
+        model["beta_r"], model["beta_m"] = tuple(model["beta_r"]), tuple(model["beta_m"])
+        return Design(**model)
 
     def designs(self, **changes: Any) -> list[Design]:
         """A design for each n and sigma_u of the experiment's grids."""

@@ -20,7 +20,7 @@ from latentgroups.reporting.performance import usable
 from latentgroups.reporting.results import Results, title
 from latentgroups.reporting.tables import Table, rows_of
 from latentgroups.simulation.cell import Cell
-from latentgroups.style import BAND, REFERENCE, look
+from latentgroups.style import BAND, look, reference
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,7 +56,7 @@ def figure(results: Results, figure: Figure) -> None:
         rank = np.unique(np.round(ndtr(np.linspace(reach, -reach, 200)) * count + 0.5)).astype(int)
         low, middle, high = ndtri(betaincinv(rank, count + 1 - rank, [[0.025], [0.5], [0.975]]))
         ax.fill_between(middle, low, high, label="Pointwise 95% band", **BAND)
-        ax.plot(middle, middle, label="N(0, 1)", **REFERENCE)
+        ax.plot(middle, middle, label="N(0, 1)", **reference())
         ax.plot(middle, ordered[rank - 1], ".", color=look(0)["color"], ms=2.5, label=title(name))
     for ax in axes[::3]:
         ax.set_ylabel("Standardised estimate")

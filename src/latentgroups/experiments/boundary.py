@@ -47,7 +47,10 @@ def figure(results: Results, figure: Figure) -> None:
         figures.nominal(right, results)
         left.set_ylabel("RMSE")
         for ax, which in ((left, "xy"), (right, "x")):
-            ax.set(xlabel="Residual score variance V*", title=results.describe(row[0], "n"))
+            ax.set(
+                xlabel="Residual score variance V*",
+                title=results.describe(row[0], "n", but="sigma_u"),
+            )
             figures.logarithmic(ax, which)
     figures.legend(figure)
 

@@ -21,7 +21,7 @@ from latentgroups.reporting.tables import Column, Table
 from latentgroups.simulation import methods
 from latentgroups.simulation.cell import Cell, Estimator
 from latentgroups.simulation.design import Design
-from latentgroups.style import REFERENCE
+from latentgroups.style import reference
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,7 +81,7 @@ def figure(results: Results, figure: Figure) -> None:
             figures.points(left, tau, results.series(cells, name, "mean"), k, label)
             figures.curve(left, tau, results.values(cells, name, "estimand"), "Theory")
         figures.points(right, tau, results.series(cells, "labelled", "flagged"), 0, "Coupled G′")
-        right.axhline(SIZE, label="Theory", **REFERENCE)
+        right.axhline(SIZE, label="Theory", **reference())
         left.set_ylabel("True-label estimate")
         right.set(
             ylabel="Calibration test's rejection rate", ylim=(0, max(0.1, right.get_ylim()[1]))

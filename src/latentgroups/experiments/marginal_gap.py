@@ -21,7 +21,7 @@ from latentgroups.simulation import methods
 from latentgroups.simulation.cell import Cell, Estimator
 from latentgroups.simulation.design import Design
 from latentgroups.simulation.population import population
-from latentgroups.style import REFERENCE
+from latentgroups.style import reference
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,13 +86,13 @@ def figure(results: Results, figure: Figure) -> None:
             )
             figures.points(left, x, results.series(cells, name, "mean"), k, title(name))
             figures.points(right, x, results.series(cells, name, "coverage"), k, title(name))
-        left.axhline(cells[0].design.tau, label="τ", **REFERENCE)
+        left.axhline(cells[0].design.tau, label="τ", **reference())
         left.set_ylabel("Mean estimate")
         figures.nominal(right, results)
         for ax in (left, right):
             ax.set_xticks(place, [title(cell.label) for cell in cells])
             ax.set_title(results.describe(cells[0], "n", but="design"))
-    figures.legend(figure, across=6)
+    figures.legend(figure, across=3)
 
 
 EXPERIMENT = Experiment(

@@ -98,7 +98,9 @@ def table(results: Results) -> Table:
 
         return Label(header, text, "r")
 
-    mcse = Label("MCSE", lambda *row: tables.plain(results.get(*row, "slope").mcse), "r")
+    mcse = Label(
+        "MCSE", lambda cell, name: tables.plain(results.get(cell, name, "slope").mcse), "r"
+    )
     return Table(
         "The order of the bias in the nuisance error",
         [

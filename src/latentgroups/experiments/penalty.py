@@ -152,9 +152,14 @@ def figure(results: Results, figure: Figure) -> None:
             label = results.describe(cell, column, but="design n sigma_u")
             figures.points(ax, *biases(results, cell, kind), k, label, line=True)
             if text := printed(results, cell):
-                ax.axhline(float(text), linewidth=0.8, zorder=1, **(look(k) | {"marker": ""}))
+                ax.axhline(float(text), linewidth=0.8, zorder=1, **look(k, marker=""))
         ax.set(xlabel=KINDS[kind], ylabel="Bias (level lines: published)", title=cells[0].label)
         figures.logarithmic(ax, "x")
+        low, high = ax.get_ylim()
+        if high > 0.5 and any(printed(results, cell) for cell in cells):
+            ax.set_ylim(-0.05 if low < 0 else low, 0.4)  # the published values would merge
+        else:
+            ax.set_ylim(low, high + 0.3 * (high - low))  # room for the legend
         ax.legend(loc="upper left", ncols=1 + len(cells) // 7)
 
 

@@ -25,7 +25,7 @@ from latentgroups.reporting.tables import Column, Table, rows_of
 from latentgroups.simulation.cell import Cell
 from latentgroups.simulation.methods import Fit
 from latentgroups.simulation.population import population
-from latentgroups.style import REFERENCE, look
+from latentgroups.style import look, reference
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,13 +80,13 @@ def figure(results: Results, figure: Figure) -> None:
             )
             centres, scale = (edges[1:] + edges[:-1]) / 2, len(estimates) * np.diff(edges)
             error = figures.SPREAD * np.sqrt(counts * (1 - counts / len(estimates)))
-            style = look(k) | {"marker": ""}
+            style = look(k, marker="")
             ax.plot(centres, counts / scale, label=title(name), **style)
             low, high = (counts - error) / scale, (counts + error) / scale
             ax.fill_between(centres, low, high, color=style["color"], alpha=0.2, linewidth=0)
         tau, kappa = cell.design.tau, results.value(cell, results.lead, "kappa")
-        ax.axvline(tau, label="τ", **REFERENCE)
-        ax.axvline(kappa * tau, label="κτ", **(REFERENCE | {"linestyle": "-", "linewidth": 0.5}))
+        ax.axvline(tau, label="τ", **reference())
+        ax.axvline(kappa * tau, label="κτ", **reference(linestyle="-", linewidth=0.5))
         ax.set(title=results.describe(cell, "sigma_u"), xlabel="Estimate", ylim=(0, None))
     for ax in axes[::3]:
         ax.set_ylabel("Density")

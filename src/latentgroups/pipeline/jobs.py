@@ -105,6 +105,8 @@ def _start_arrow_without_pandas() -> None:
 def main(snapshot: str, job: str, *arguments: str) -> None:
     _start_arrow_without_pandas()
     gc.freeze()
+    if job == "render":  # short, and a fifth of it would be spent collecting
+        gc.disable()
     layout = Layout(json.loads(Path(snapshot).read_text(encoding="utf-8")))
     try:
         JOBS[job](layout, *arguments)

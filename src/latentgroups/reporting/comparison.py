@@ -122,7 +122,7 @@ def _as_in_paper(study: Study) -> set[summary.Key]:
     """The keys, less the measure, of the estimators whose design and settings are the paper's."""
 
     def recipes(cells: list[Cell]) -> dict[summary.Key, object]:
-        found = {}
+        found: dict[summary.Key, object] = {}
         for cell in cells:
             for estimator in cell.estimators:
                 described = estimator.describe()

@@ -10,7 +10,7 @@ import numpy as np
 
 from latentgroups.reporting.performance import Measure, critical
 from latentgroups.reporting.results import Results
-from latentgroups.style import REFERENCE, WIDTH, look
+from latentgroups.style import WIDTH, look, reference
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,6 +43,8 @@ def points(
     order = np.argsort(x)
     values, errors = np.array([measure[:2] for measure in measures])[order].T
     style = look(k) | ({"linewidth": 0.8} if line else {"linestyle": "none"})
+    if k % 2:  # hollow and larger, so that a point underneath still shows
+        style |= {"markerfacecolor": "none", "markersize": 5.5}
     ax.errorbar(
         np.array(x)[order], values, SPREAD * errors, label=label, capsize=2, elinewidth=0.8, **style
     )
@@ -52,12 +54,12 @@ def curve(ax: Axes, x: Numbers, y: Numbers, label: str, **style: Any) -> None:
     """Theory, as a line. A single value is drawn as a dash."""
     order = np.argsort(x)
     lone = {"marker": "_", "markersize": 18} if len(set(x)) == 1 else {"marker": ""}
-    ax.plot(np.array(x)[order], np.array(y)[order], label=label, **(REFERENCE | style | lone))
+    ax.plot(np.array(x)[order], np.array(y)[order], label=label, **reference(**style | lone))
 
 
 def nominal(ax: Axes, results: Results) -> None:
     """The line that coverage should follow."""
-    ax.axhline(results.level, label="Nominal level", **(REFERENCE | {"linestyle": ":"}))
+    ax.axhline(results.level, label="Nominal level", **reference(linestyle=":"))
     ax.set_ylabel("Coverage")
 
 
@@ -70,24 +72,25 @@ def logarithmic(ax: Axes, which: str) -> None:
 
 
 def _label_decades(axis: Axis) -> None:
-    """Plain-text labels, at 1, 2 and 5 on a short axis. Mathtext would cost half a second."""
+    """Plain-text labels, more of them on a short axis. Mathtext is slow to start."""
     from matplotlib.ticker import LogLocator, NullLocator
 
     low, high = axis.get_view_interval()
-    short = log10(high / low) < 2.2
+    decades = log10(high / low)
+    short, steps = decades < 2.2, (1, 2, 3, 5) if decades < 0.9 else (1, 2, 5)
     raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
-    def text(value: float, position: int) -> str:
+    def text(value: float, position: float) -> str:
         return f"{value:,g}" if short else "10" + str(round(log10(value))).translate(raised)
 
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if short else LogLocator(numticks=8))
+    axis.set_major_locator(LogLocator(subs=steps) if short else LogLocator(numticks=8))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(text)
 
 
 def legend(figure: Figure, across: int = 4) -> None:
     """One legend under all the panels."""
-    handles = {}
+    handles: dict[str, Any] = {}
     for ax in figure.axes:
         found, labels = ax.get_legend_handles_labels()
         handles |= dict(zip(labels, found, strict=True))

@@ -19,7 +19,7 @@ from latentgroups.simulation.methods import Fit
 from latentgroups.simulation.nuisance import Nuisance
 from latentgroups.simulation.sample import Draws, realise
 
-BATCH_NUMBERS = 200_000  # features in one batch of replications: about a processor's cache
+BATCH_NUMBERS = 320_000  # features in one batch of replications: about a processor's cache
 
 
 @cache
@@ -96,6 +96,8 @@ def run(cells: Sequence[Cell], seed: int, replications: range) -> list[Array]:
     base = cells[0].design.base
     batch = max(1, min(64, BATCH_NUMBERS // (base.n * max(8, *(cell.width for cell in cells)))))
     fits = [np.empty((len(cell.estimators), len(Fit._fields), len(replications))) for cell in cells]
+    # Once glibc has freed a block this large, it reuses memory and stops faulting in new pages.
+    np.empty(30_000_000, dtype=np.uint8)
     for start in range(0, len(replications), batch):
         draws = Draws(base, seed, replications[start : start + batch])
         for cell, stored in zip(cells, fits, strict=True):

@@ -68,7 +68,10 @@ class Design:
 
     def beta_mean(self, index: Array) -> Array:
         """b, kept off 0 and 1, where the Beta law ends."""
-        return 1 / (1 + np.exp(np.clip(-self.alpha_r - index, -30, 30)))
+        odds = -self.alpha_r - index
+        np.exp(np.clip(odds, -30, 30, out=odds), out=odds)
+        odds += 1
+        return np.reciprocal(odds, out=odds)
 
     def dispersion(self, x1: Array) -> Array | float:
         """Var(B | X) / (b (1 − b)). The Beta's concentration is c = 1 / dispersion − 1."""

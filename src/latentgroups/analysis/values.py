@@ -1,0 +1,151 @@
+"""Typing a column: numbers in several spellings, yes and no, or categories. Nothing is guessed."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+from numbers import Real
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from latentgroups.analysis.headers import fold
+from latentgroups.errors import InputError
+from latentgroups.estimators.moments import Array
+
+MISSING = ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "\\n", "missing"]
+MISSING += [".", "..", "?", "-", "--", "–", "—"]
+NO_NUMBER = [*MISSING, "none", "unknown"]  # as categories, these two are levels
+ANSWERS = dict.fromkeys(["yes", "y", "true", "t"], 1.0) | dict.fromkeys(
+    ["no", "n", "false", "f"], 0.0
+)
+SAMPLE = 5000  # rows that settle a file's decimal mark
+
+
+def _pattern(decimal: str) -> str:
+    """A number with this decimal mark, and the other mark, a space or ' between thousands."""
+    thousands = "[,' ]" if decimal == "." else "[.' ]"
+    whole = rf"(\d+|[1-9]\d{{0,2}}({thousands}\d{{3}})+)"
+    return rf"[-+]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)(e[-+]?\d+)? ?%?"
+
+
+def refuse(column: pd.Series, bad: Array, problem: str) -> NoReturn:
+    """Name the first bad value and its row, and count the others."""
+    first, others = int(np.argmax(bad)), int(np.sum(bad)) - 1
+    value, where = column.iloc[first], f"{column.index.name} {column.index[first]}"
+    shown = repr(value[:60]) if isinstance(value, str) else value
+    more = f" (and {others:,} more)" if others else ""
+    raise InputError(f"Column {column.name!r} has {shown} in {where}{more}: {problem}")
+
+
+def is_numeric(column: pd.Series) -> bool:
+    return pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_complex_dtype(column)
+
+
+def text(column: pd.Series) -> pd.Series:
+    """Trimmed lower-case text; a missing value is ""."""
+    cleaned = column.astype("string[pyarrow]").fillna("").str.strip().str.lower()
+    cleaned = cleaned.str.replace("[\xa0\u202f\u2009]", " ", regex=True).str.replace("−", "-")
+    return cleaned.str.replace("’", "'")
+
+
+def _typed(column: pd.Series) -> Array:
+    """Where a mixed column, such as a spreadsheet's, already holds numbers."""
+    if column.dtype != object:
+        return np.zeros(len(column), dtype=bool)
+    return np.array([isinstance(value, Real | Decimal) for value in column], dtype=bool)
+
+
+def _readings(cleaned: pd.Series) -> dict[str, Array]:
+    return {mark: cleaned.str.fullmatch(_pattern(mark)).to_numpy(bool) for mark in ".,"}
+
+
+def _marks_shown(readings: dict[str, Array]) -> set[str]:
+    """The decimal marks that some value can only be read with."""
+    point, comma = readings["."], readings[","]
+    return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+
+
+def decimal_mark(columns: Iterable[pd.Series]) -> str | None:
+    """The decimal mark that a file's first rows show, if they show just one."""
+    heads = [column.iloc[:SAMPLE] for column in columns if not is_numeric(column)]
+    shown = {mark for head in heads for mark in _marks_shown(_readings(text(head[~_typed(head)])))}
+    return shown.pop() if len(shown) == 1 else None
+
+
+def looks_numeric(column: pd.Series) -> bool:
+    """Whether a control is meant as numbers, whatever typos or units some of its values have."""
+    if is_numeric(column) or column.dtype == "category":
+        return is_numeric(column)
+    cleaned = text(column.iloc[:: 1 + len(column) // SAMPLE])
+    cleaned = cleaned[~cleaned.isin(NO_NUMBER)]
+    if cleaned.empty:
+        return True
+    numeric = cleaned.str.fullmatch(r"[-+($€£'=\" ]*[.,]?\d[\d.,' ]*(e[-+]?\d+)?[%)$€£\" -]*")
+    return bool(numeric.mean() >= 0.5 or cleaned.isin(ANSWERS).all())
+
+
+def numbers(column: pd.Series, decimal: str | None, advice: str = "") -> Array:
+    """A column as floats, with NaN where missing. `decimal` settles values like 1,234."""
+    if is_numeric(column):
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+    elif (plain := _plain_numbers(column, decimal)) is not None:
+        values = plain
+    else:
+        typed, values = _typed(column), np.empty(len(column))
+        values[typed] = column[typed].astype(float)
+        values[~typed] = _parse(column[~typed], decimal, advice)
+    if np.isinf(values).any():
+        refuse(column, np.isinf(values), "numbers must be finite.")
+    return values
+
+
+def _plain_numbers(column: pd.Series, decimal: str | None) -> Array | None:
+    """The fast path, for text that Arrow reads as it stands."""
+    if decimal == "," or not isinstance(column.dtype, pd.StringDtype):
+        return None
+    try:
+        return np.asarray(pc.cast(pa.array(column.mask(column == "")), pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+
+
+def _parse(column: pd.Series, decimal: str | None, advice: str) -> Array:
+    cleaned = text(column)
+    present = ~cleaned.isin(NO_NUMBER).to_numpy(bool)
+    answers = cleaned.isin(ANSWERS).to_numpy(bool)
+    if answers.sum() > present.sum() / 2:
+        if (present & ~answers).any():
+            refuse(column, present & ~answers, "the other values are yes or no.")
+        return cleaned.map(ANSWERS).to_numpy(dtype=float, na_value=np.nan)
+
+    readings = _readings(cleaned)
+    if (bad := present & ~readings["."] & ~readings[","]).any():
+        refuse(column, bad, f"not a number.{advice}")
+    shown = _marks_shown(readings)
+    mark = max(sorted(shown), key=lambda mark: readings[mark].sum()) if shown else decimal
+    if mark is None and (commas := cleaned.str.contains(",").to_numpy(bool)).any():
+        refuse(
+            column, commas, "the comma may mark decimals or thousands. Say which with --decimal."
+        )
+    mark = mark or "."
+    if (bad := present & ~readings[mark]).any():
+        refuse(column, bad, f"the other values use {mark!r} as the decimal mark.")
+    percent = cleaned.str.endswith("%").to_numpy(bool)
+
+    digits = cleaned.str.replace("[,' %]" if mark == "." else "[.' %]", "", regex=True)
+    digits = digits.str.replace(",", ".").where(present)
+    values = np.asarray(pc.cast(pa.array(digits), pa.float64()))
+    if percent.any() and (bare := present & ~percent & (values != 0)).any():
+        refuse(column, min(bare, percent, key=np.sum), "only some values have a % sign.")
+    return np.where(percent, values / 100, values)
+
+
+def categories(column: pd.Series) -> Array:
+    """Codes 0, 1, … in order of first appearance, as floats, with NaN where missing."""
+    codes, levels = pd.factorize(column)
+    folded = pd.Series([fold(level) for level in levels], dtype=object)
+    merged = pd.factorize(folded.mask(folded.isin(MISSING)))[0]
+    codes = np.append(merged, -1)[codes]
+    return np.where(codes < 0, np.nan, codes)

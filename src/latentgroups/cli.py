@@ -1,0 +1,157 @@
+"""The `latentgroups` command."""
+
+import argparse
+import io
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import latentgroups
+from latentgroups.errors import InputError, suggest
+from latentgroups.files import write_text
+
+
+def estimate(file: Path, as_json: bool = False, report: Path | None = None, **options: Any) -> int:
+    """Estimate the group effect in a data file."""
+    if report and report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(
+            f"--report is {report}, but must end in .html, so that it replaces no data."
+        )
+    result = latentgroups.estimate(file, **options)
+    print(json.dumps(result.to_dict(), indent=2) if as_json else result.summary())
+    if report:
+        write_text(report, result.to_html())
+    return 0
+
+
+def replicate(
+    cores: str = "all",
+    output: Path | None = None,
+    configfile: Path | None = None,
+    targets: Sequence[str] = (),
+) -> int:
+    """Run the workflow: every table and figure, and the report."""
+    from latentgroups.config.limits import check
+    from latentgroups.config.resolve import resolve
+    from latentgroups.pipeline import workflow_folder
+
+    if cores != "all" and not (cores.isdecimal() and int(cores)):
+        raise InputError(f"--cores is {cores!r}, but must be a whole number from 1, or all.")
+    config = resolve(workflow_folder() / "config.yaml", configfile or {})
+    known = ["all", "extensions", *check(config)]
+    for target in targets:
+        if target not in known:
+            raise InputError(f"There is no target {target!r}. {suggest(target, known)}")
+    # Snakemake works inside the output folder, so other paths must not be relative.
+    folder = (output or Path(config["output"])).expanduser().resolve()
+    for block in config["experiments"].values():
+        if "definition" in block:
+            block["definition"] = str(Path(block["definition"]).expanduser().resolve())
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        resolved = Path(scratch) / "config.json"
+        write_text(resolved, json.dumps(config | {"output": "."}))
+        command = [sys.executable, "-m", "snakemake", *targets, "--cores", cores]
+        command += [
+            "--snakefile",
+            str(workflow_folder() / "Snakefile"),
+            "--configfile",
+            str(resolved),
+        ]
+        command += ["--profile", str(workflow_folder() / "workflow" / "profiles" / "local")]
+        return subprocess.run(command, cwd=folder, check=False).returncode
+
+
+def replay(configfile: Path | None = None, **cell: Any) -> int:
+    """Print one replication's data as CSV."""
+    latentgroups.replay(config=configfile, **cell).to_csv(sys.stdout, index=False)
+    return 0
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="latentgroups",
+        description="Latent group effects under conditional calibration, after Kurbucz.",
+    )
+    top.add_argument("--version", action="version", version=latentgroups.__version__)
+    commands = top.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(run: Any) -> Any:
+        # An option that is not given is left out, so each default has one home: the function.
+        added = commands.add_parser(
+            run.__name__,
+            help=run.__doc__,
+            description=run.__doc__,
+            argument_default=argparse.SUPPRESS,
+            allow_abbrev=False,
+        )
+        added.set_defaults(run=run)
+        return added.add_argument
+
+    add = command(estimate)
+    add("file", type=Path, help="CSV, TSV, Parquet, Excel (.xlsx) or Stata data")
+    add("--outcome", required=True, metavar="Y", help="the outcome's column")
+    add("--score", required=True, metavar="P", help="the column with the probability of membership")
+    add("--controls", nargs="*", action="extend", metavar="X", help="the controls' columns")
+    add(
+        "--categorical",
+        nargs="+",
+        action="extend",
+        metavar="X",
+        help="controls whose numbers are codes",
+    )
+    add("--labels", metavar="G", help="true membership, empty where unknown; adds two tests")
+    add("--recalibrate", action="store_true", help="correct the score with the labels")
+    add("--weights", metavar="W", help="survey weights")
+    add("--cluster", metavar="C", help="clusters, for the errors and the folds")
+    add("--learner", choices=["auto", "linear", "boosting"], help="default: auto")
+    add("--folds", type=int, help="default: 5")
+    add("--repeats", type=int, help="random splits into folds (default: 1)")
+    add("--seed", type=int, help="default: 0")
+    add("--level", type=float, help="of the intervals (default: 0.95)")
+    add("--delta", type=float, nargs="+", help="calibration errors (default: 0.01 0.02 0.05 0.1)")
+    add("--decimal", metavar="MARK", help="'.' or ',', where the file leaves 1,234 ambiguous")
+    add("--sheet", help="the Excel sheet, if several have the columns")
+    add("--json", dest="as_json", action="store_true", help="print JSON, not the summary")
+    add("--report", type=Path, metavar="OUT.html", help="also write a page, with the plot")
+
+    configfile = {"type": Path, "help": "overrides config.yaml; may be a run's manifest.json"}
+    add = command(replicate)
+    add("targets", nargs="*", help="extensions, or experiments' names (default: the paper's five)")
+    add("--cores", metavar="N", help="default: all")
+    add(
+        "--output",
+        type=Path,
+        metavar="DIR",
+        help="receives results/ and figures/ (default: the config's)",
+    )
+    add("--configfile", metavar="FILE", **configfile)
+
+    add = command(replay)
+    add("experiment")
+    add("replication", type=int, help="as in the shards, from 0")
+    for name, kind in (("design", str), ("n", int), ("sigma-u", float), ("delta", float)):
+        add(f"--{name}", type=kind, help="names the cell, where the experiment has several")
+    add("--configfile", metavar="FILE", **configfile)
+    return top
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = vars(parser().parse_args(arguments))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a console that lacks τ
+    try:
+        return options.pop("run")(**options)
+    except BrokenPipeError:  # the reader, such as head, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (InputError, OSError) as error:
+        print(f"latentgroups: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
