@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.special import expit
+from scipy import special
 from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
@@ -50,12 +50,12 @@ def draw(
     if clusters:  # the score and the noise each have a part that a cluster shares
         index = index + 0.5 * rng.normal(size=clusters)[cluster]
         noise = noise + 0.5 * rng.normal(size=clusters)[cluster]
-    r, c = expit(index), 1 / sigma_u**2 - 1
+    r, c = special.expit(index), 1 / sigma_u**2 - 1
     p = rng.beta(r * c, (1 - r) * c)
     g = (rng.random(n) < 0.5 + stretch * (p - 0.5) + shift * x[:, 1]).astype(float)
     y = mu + (1 + slope * x[:, 0]) * g + direct * p + noise
     if binary:
-        y = (rng.random(n) < 0.1 + 0.4 * expit(mu) + 0.2 * g).astype(float)
+        y = (rng.random(n) < 0.1 + 0.4 * special.expit(mu) + 0.2 * g).astype(float)
     frame = pd.DataFrame(x).add_prefix("x").assign(y=y, p=p, truth=g, cluster=cluster)
     weights = rng.lognormal(0, 0.5, n) if weighted else 1.0
     return frame.assign(g=np.where(rng.random(n) < labelled, g, np.nan), w=weights)
@@ -164,7 +164,7 @@ def classified(
 
 def exact(rng: Rng, n: int = 2000) -> pd.DataFrame:
     frame = draw(rng, n=n, nonlinear=True)
-    return frame.assign(p=expit(np.sin(2 * frame.x0) + 0.7 * frame.x1 * frame.x2))
+    return frame.assign(p=special.expit(np.sin(2 * frame.x0) + 0.7 * frame.x1 * frame.x2))
 
 
 QUADRATIC = make_pipeline(PolynomialFeatures(2), LogisticRegression())
@@ -185,6 +185,8 @@ WEAK: dict[str, Callable[[Rng], pd.DataFrame]] = {
     "Determined: shallow boosting": partial(classified, BOOSTED),
     "Determined: shallow boosting, 20 controls": partial(classified, BOOSTED, d=20),
     "Determined: random forest": partial(classified, FOREST),
+    "Determined: boosting on the same rows": partial(classified, DEEP, same_rows=True),
+    "Determined: unpruned forest": partial(classified, RandomForestClassifier(50, random_state=0)),
     "Determined: deep boosting": partial(classified, DEEP),
     "Determined: deep boosting, 20 controls": partial(classified, DEEP, d=20),
 }

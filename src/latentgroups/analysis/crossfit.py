@@ -39,7 +39,7 @@ def assign_folds(data: Dataset, folds: int | Array, rng: np.random.Generator) ->
             raise InputError(
                 f"folds is {folds}, but must be from 2 to 100, and at most the {count} {kind}."
             )
-        labels = (rng.permutation(count) % folds)[units]
+        labels = rng.permuted((np.arange(count) % folds).astype(np.uint8))[units]
     else:
         if np.shape(folds) != data.used.shape:
             raise InputError("folds must be a whole number, or one label for each row of the data.")
@@ -48,7 +48,7 @@ def assign_folds(data: Dataset, folds: int | Array, rng: np.random.Generator) ->
             raise InputError(
                 "The fold labels must make 2 to 100 folds, and keep each cluster whole."
             )
-    return [np.flatnonzero(labels == k) for k in range(labels.max() + 1)]
+    return [np.flatnonzero(labels == k) for k in range(int(labels.max()) + 1)]
 
 
 class CrossFit:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
 from scipy.special import ndtri, stdtrit
 from tqdm.auto import tqdm
 
@@ -82,6 +83,8 @@ def estimate(
         raise InputError("Recalibration needs true labels on some rows. Name them with --labels.")
     roles = Roles(outcome, score, _names(controls), _names(categorical), labels, weights, cluster)
     dataset = prepare(read(data, roles.columns, roles.controls, sheet), roles, decimal)
+
+    pyarrow.default_memory_pool().release_unused()  # a file's text, before the fits need the room
 
     notices: list[Notice] = []
     labelled = None if dataset.g is None else diagnostics.labelled_rows(dataset, dataset.g)

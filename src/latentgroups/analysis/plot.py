@@ -33,8 +33,12 @@ def binned(data: Dataset, a: Array, residual: Array, labelled: Array | None) -> 
 
 def _means(x: Array, y: Array, sampling: Sampling, most: int) -> Array:
     """Within quantile bins of x: the means of x and y, and the standard error of y's."""
-    edges = np.quantile(x, np.linspace(0, 1, min(most, max(3, len(x) // 25)) + 1)[1:-1])
-    which = np.unique_inverse(np.searchsorted(edges, x))[1]
+    some = x[:: 1 + len(x) // 20_000]
+    edges = np.quantile(some, np.linspace(0, 1, min(most, max(3, len(x) // 25)) + 1)[1:-1])
+    which = np.zeros(len(x), dtype=np.uint8)
+    for edge in edges:
+        which += x > edge
+    which = (np.cumsum(np.bincount(which) > 0) - 1)[which]  # ties leave some bins empty
     weights = sampling.weigh(np.ones(len(x)))
     weights = weights / np.bincount(which, weights)[which]
     mean_x, mean_y = np.bincount(which, weights * x), np.bincount(which, weights * y)

@@ -13,32 +13,30 @@ PENALTIES = np.r_[1e-9, np.logspace(-5, 2, 15)]  # per row, on standardised feat
 
 def standardised(x: Array) -> Array:
     """Features (k, n) for a ridge: the constant, then the varying columns of x (n, d)."""
-    varying = np.flatnonzero(np.ptp(x, axis=0) > 0)
-    features = np.ones((len(varying) + 1, len(x)))
-    for row, column in zip(features[1:], varying, strict=True):
-        row[:] = x[:, column]
+    spans = np.ptp(x, axis=0)
+    features = np.empty((np.count_nonzero(spans) + 1, len(x)))
+    features[0] = 1
+    for row, column in zip(features[1:], np.flatnonzero(spans), strict=True):
+        np.divide(x[:, column], spans[column], out=row)  # so that no scale overflows when squared
         row -= row.mean()
-        row /= np.abs(row).max()  # so that no scale overflows when squared
-        row /= row.std()
+        row *= np.sqrt(len(row) / np.einsum("i,i", row, row))
     return features
 
 
-def tuned_coefficients(ridge: FoldedRidge, target: Array) -> Array:
-    """The ridge's coefficients at the penalty with the least out-of-fold squared error."""
-    products = ridge.products(target[None])
+def linear(ridge: FoldedRidge, target: Array) -> Array:
+    """Cross-fitted ridge, at the penalty with the least out-of-fold squared error.
+
+    It is held to the target's range, so that an outlier among the controls does little harm.
+    """
+    centre = target.mean()
+    products = ridge.products((target - centre)[None])
 
     def error(coefficients: Array) -> float:
         beta = coefficients[:-1]
         return float((beta * (ridge.grams @ beta - 2 * products)).sum())
 
-    return min((ridge.coefficients(products, penalty, True) for penalty in PENALTIES), key=error)
-
-
-def linear(ridge: FoldedRidge, target: Array) -> Array:
-    """Cross-fitted tuned ridge, held to the target's range so that an outlier in x does no harm."""
-    centre = target.mean()
-    fitted = ridge.predict(tuned_coefficients(ridge, target - centre), cross_fit=True)[0]
-    return np.clip(fitted + centre, target.min(), target.max())
+    best = min((ridge.coefficients(products, penalty, True) for penalty in PENALTIES), key=error)
+    return np.clip(ridge.predict(best, cross_fit=True)[0] + centre, target.min(), target.max())
 
 
 def boosting(rows: int) -> Any:
@@ -83,8 +81,9 @@ def cross_fit(
     for fold in folds:
         train = np.ones(len(target), dtype=bool)
         train[fold] = False
+        columns = x.T.compress(train, axis=1)  # trees read a column at a time
         model = fit_regressor(
-            regressor, x[train], target[train], seed, None if weights is None else weights[train]
+            regressor, columns.T, target[train], seed, None if weights is None else weights[train]
         )
         fitted[fold] = np.ravel(model.predict(x[fold]))
         tick()

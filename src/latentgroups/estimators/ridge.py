@@ -41,20 +41,21 @@ class FoldedRidge:
 
     def __init__(self, features: Array, folds: Folds, weights: Array | None = None) -> None:
         self.folds, self.weights = folds, weights
-        self.blocks = [features[..., fold] for fold in folds]
+        self.blocks = [_take(features, fold) for fold in folds]
         # In two parts, because NumPy sends F F' to a routine that is half as fast at this size.
-        parts = [self.products(features[..., :1, :]), self.products(features[..., 1:, :])]
-        self.grams = np.concatenate(parts, axis=-1)
+        parts = [[block[..., rows, :] for block in self.blocks] for rows in (np.s_[:1], np.s_[1:])]
+        self.grams = np.concatenate([self._sums(part) for part in parts], axis=-1)
 
     def products(self, targets: Array) -> Array:
         """Σ w f t' within each fold: (…, folds, k, t)."""
-        products = []
-        for block, fold in zip(self.blocks, self.folds, strict=True):
-            part = targets[..., fold]
-            products.append(
-                block @ (part if self.weights is None else part * self.weights[..., None, fold]).mT
-            )
-        return np.stack(products, axis=-3)
+        return self._sums([_take(targets, fold) for fold in self.folds])
+
+    def _sums(self, parts: list[Array]) -> Array:
+        sums = []
+        for block, part, fold in zip(self.blocks, parts, self.folds, strict=True):
+            weighted = part if self.weights is None else part * self.weights[..., None, fold]
+            sums.append(block @ weighted.mT)
+        return np.stack(sums, axis=-3)
 
     def coefficients(self, products: Array, penalty: float, per_row: bool) -> Array:
         """β with each fold left out, and last with none left out: (…, folds + 1, k, t).
@@ -73,6 +74,10 @@ class FoldedRidge:
         for k, (block, fold) in enumerate(zip(self.blocks, self.folds, strict=True)):
             fitted[..., fold] = coefficients[..., k if cross_fit else -1, :, :].mT @ block
         return fitted
+
+
+def _take(values: Array, fold: slice | Array) -> Array:
+    return values[..., fold] if isinstance(fold, slice) else values.take(fold, axis=-1)
 
 
 def _leave_out(sums: Array) -> Array:

@@ -7,20 +7,22 @@ rows as well shows how fast its error still falls, and so where it would end.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from latentgroups.estimators.learners import fit_regressor, standardised, tuned_coefficients
+from latentgroups.estimators.learners import fit_regressor, standardised
 from latentgroups.estimators.moments import Array
-from latentgroups.estimators.ridge import FoldedRidge, contiguous_folds, monomials
+from latentgroups.estimators.ridge import FoldedRidge, monomials
 
-PROBE_ROWS = 20_000
-PROBE_CELLS = 2_000_000
+PROBE_ROWS = 6000
+MOST_QUADRATIC = 24  # features, for the probe to try their products too
 
 # The thresholds; benchmarks/inference.py measures their false alarms and misses.
 ZERO_SHARE = 1e-6
-WEAK_SHARE = 0.05
-WEAK_SIGNAL = 0.5
+WEAK_SHARE = 0.1
+WEAK_SIGNAL = 0.6
+STILL_LEARNING = 0.85  # below this share of signal, a slower and finer probe has a try
 
 
 @dataclass(frozen=True)
@@ -43,49 +45,69 @@ class Strength:
 
 def strength(x: Array, p: Array, a: Array, seed: int) -> Strength:
     """Probe the score p with the controls x (n, d), against its cross-fitted residual a."""
-    size = min(PROBE_ROWS, max(PROBE_CELLS // x.shape[1], PROBE_ROWS // 4))
-    rows = np.random.default_rng(seed).permutation(len(p))[:size]
+    rows = np.random.default_rng(seed).choice(len(p), min(len(p), PROBE_ROWS), replace=False)
     x, p, a = x[rows], p[rows], a[rows]
     train = len(p) * 2 // 3
 
     def share(residual: Array) -> float:
         return float(np.mean(residual[train:] ** 2) / max(p.var(), 1e-300))
 
-    few, many = (
-        min(share(p - fitted) for fitted in _probe(x, p, first, seed))
-        for first in (train // 4, train)
-    )
-    least = min(many, share(a))
-    # An error that falls as 1/√rows has halved, so as much again is still to go.
-    return Strength(share(a), least, min(least, max(0.0, 2 * many - few)))
+    def judge(tried: list[list[Array]]) -> tuple[Strength, bool]:
+        few, many = (min(share(p - fitted) for fitted in fits) for fits in tried)
+        # An error that falls as 1/√rows has halved, so as much again is still to go.
+        least, limit = min(many, share(a)), max(0.0, 2 * many - few)
+        return Strength(share(a), least, min(least, limit)), limit < STILL_LEARNING * many
+
+    linear, sizes = standardised(x), (train // 4, train)
+    bases = [linear, monomials(linear[1:], 2)] if len(linear) <= MOST_QUADRATIC else [linear]
+    x = np.column_stack([_binned(column) for column in x.T])
+    tried = [_probe(x, bases, p, size, seed) for size in sizes]
+    found, learning = judge(tried)
+    if found.weak or not learning:
+        return found
+    for size, fits in zip(sizes, tried, strict=True):
+        fine = _trees(x, p, size, seed, rounds=100, leaves=31, leaf_rows=5).predict(x)
+        fits += [fine, (fine + fits[-1]) / 2]
+    return judge(tried)[0]
 
 
-def _probe(x: Array, p: Array, train: int, seed: int) -> list[Array]:
+def _probe(x: Array, bases: list[Array], p: Array, train: int, seed: int) -> list[Array]:
     """Predictions of p on every row, from several fits to the first `train` rows."""
     from scipy.special import expit, logit
-    from sklearn.ensemble import HistGradientBoostingRegressor
 
-    linear = standardised(x)
-    bases = [linear]
-    if len(linear) * (len(linear) + 1) / 2 <= min(train / 2, 300):
-        bases.append(monomials(linear[1:], 2))
-    log_odds = logit(np.clip(p, 1e-12, 1 - 1e-12))
-    folds = contiguous_folds(train, min(5, train))
+    targets = np.array([p, logit(np.clip(p, 1e-12, 1 - 1e-12))])[:, :train]
     fits = []
     for features in bases:
-        ridge = FoldedRidge(features[:, :train], folds)
-        fits.append(tuned_coefficients(ridge, p[:train])[-1, :, 0] @ features)
-        fits.append(expit(tuned_coefficients(ridge, log_odds[:train])[-1, :, 0] @ features))
+        if not fits or len(features) <= train / 2:
+            ridge = FoldedRidge(features[:, :train], [slice(None)])
+            products = ridge.products(targets)
+            for penalty in (1e-9, 0.1):
+                plain, log_odds = ridge.coefficients(products, penalty, True)[0].T @ features
+                fits += [plain, expit(log_odds)]
 
     # Trees start from the best smooth fit, and may also split on it.
-    smooth = min(fits, key=lambda fitted: np.mean((p - fitted)[:train] ** 2))
-    x = np.column_stack([x, smooth])
+    smooth = min(fits, key=lambda fitted: np.mean((p - fitted)[train:] ** 2))
+    x = np.column_stack([x, _binned(smooth)])
+    trees = _trees(x, p - smooth, train, seed, rounds=25, leaves=12, leaf_rows=10)
+    return [*fits, *(smooth + step for step in list(trees.staged_predict(x))[::4])]
+
+
+def _binned(column: Array) -> Array:
+    """The 255 bins that the trees would make, which they make much more slowly."""
+    distinct = np.unique(column)
+    return np.searchsorted(distinct[:: 1 + len(distinct) // 254], column)
+
+
+def _trees(
+    x: Array, target: Array, train: int, seed: int, rounds: int, leaves: int, leaf_rows: int
+) -> Any:
+    from sklearn.ensemble import HistGradientBoostingRegressor
+
     trees = HistGradientBoostingRegressor(
-        max_iter=40,
-        learning_rate=0.25,
-        max_leaf_nodes=16,
-        min_samples_leaf=10,
+        max_iter=rounds,
+        learning_rate=0.3,
+        max_leaf_nodes=leaves,
+        min_samples_leaf=leaf_rows,
         early_stopping=False,
     )
-    trees = fit_regressor(trees, x[:train], (p - smooth)[:train], seed)
-    return [*fits, *(smooth + step for step in list(trees.staged_predict(x))[1::4])]
+    return fit_regressor(trees, x[:train], target[:train], seed)

@@ -1,0 +1,212 @@
+"""Speed and memory, as ratios measured in one run. Linux or macOS, on an otherwise idle machine.
+
+    python benchmarks/speed.py [replication] [pipeline] [scale] [extensions] [estimate]
+
+F is one core's time for NumPy to draw the variates of the paper's 107 million rows.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from latentgroups.experiments import Study, default_config
+from latentgroups.simulation.cell import run
+from latentgroups.simulation.sample import Draws, realise
+
+TOP = Path(__file__).parents[1]
+PAPER_ROWS = 107_000_000
+CELL = Study("baseline", default_config()).cells[1]  # n = 1,000
+
+
+def timed(task: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    task()
+    return time.perf_counter() - start
+
+
+def say(what: str, value: float, unit: str, at_most: float = 0, at_least: float = 0) -> None:
+    target = f"≤ {at_most:,g}" if at_most else f"≥ {at_least:,g}" if at_least else ""
+    met = value <= at_most if at_most else value >= at_least
+    print(
+        f"| {what} | {value:,.3g} {unit} | {target} | {target and ('yes' if met else 'no')} |",
+        flush=True,
+    )
+
+
+def variates(thousands: int) -> None:
+    """Four normals, a Beta and a uniform for each row, a thousand rows at a time."""
+    rng = np.random.default_rng(0)
+    r, c = Draws(CELL.design, 0, range(1)).r[0], 1 / 0.3**2 - 1
+    a, b = r * c, (1 - r) * c
+    for _ in range(thousands):
+        rng.standard_normal((4, 1000))
+        rng.beta(a, b)
+        rng.random(1000)
+
+
+def floor() -> float:
+    """F, from a fifth of the rows."""
+    return 5 * timed(lambda: variates(PAPER_ROWS // 5000))
+
+
+def replication() -> None:
+    import doubleml
+    from sklearn.linear_model import Ridge
+    from sklearn.model_selection import cross_val_predict
+    from sklearn.preprocessing import PolynomialFeatures
+
+    def data(i: int) -> tuple[Any, ...]:
+        sample = realise(CELL.design, Draws(CELL.design, 0, range(i, i + 1)))
+        features = PolynomialFeatures(2, include_bias=False).fit_transform(sample.x[0].T)
+        return features, sample.y[0], sample.p[0]
+
+    def with_doubleml(i: int) -> None:
+        frame = doubleml.DoubleMLData.from_arrays(*data(i))
+        doubleml.DoubleMLPLR(frame, Ridge(8.4), Ridge(8.4), n_folds=5).fit()
+
+    def with_sklearn(i: int) -> None:
+        x, y, p = data(i)
+        residual, a = (v - cross_val_predict(Ridge(8.4), x, v, cv=5) for v in (y, p))
+        _ = a @ residual / (a @ a)
+        residual, a = (v - Ridge(10.5).fit(x, v).predict(x) for v in (y, p))
+        _ = (p - 0.5) @ residual / (a @ a)
+
+    def each(task: Callable[[int], Any], count: int) -> float:
+        return timed(lambda: [task(i) for i in range(count)]) / count
+
+    # Alternating short rounds, so that a change in the machine's speed cancels in each ratio.
+    rounds = []
+    with threadpool_limits(1):
+        for _ in range(15):
+            draws = timed(lambda: variates(1000)) / 1000
+            ours = timed(lambda: run([CELL], 0, range(1000))) / 1000
+            rounds.append(
+                (
+                    ours * 1e3,
+                    ours / draws,
+                    each(with_doubleml, 8) / ours,
+                    each(with_sklearn, 8) / ours,
+                )
+            )
+    milliseconds, over_draws, under_doubleml, under_sklearn = np.median(rounds, axis=0)
+    say("One baseline replication at n = 1,000", milliseconds, "ms")
+    say("… over NumPy's draws alone", over_draws, "×", at_most=1.7)
+    say("… faster than DoubleMLPLR", under_doubleml, "×", at_least=80)
+    say("… faster than a scikit-learn loop", under_sklearn, "×")
+
+
+def measured(*command: str, cwd: Path | str = TOP) -> tuple[float, float]:
+    """Seconds, and the megabytes of the largest process. Through a small launcher, because a child
+    starts with its parent's peak."""
+    launcher = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, "
+        "capture_output=True); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    start = time.perf_counter()
+    peak = int(subprocess.check_output([sys.executable, "-c", launcher, *command], cwd=cwd))
+    return time.perf_counter() - start, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
+def workflow(*arguments: str, local: bool = True) -> tuple[float, float]:
+    """From nothing, on two cores: with make's profile, or as plain Snakemake."""
+    profile = ["--profile", str(TOP / "workflow/profiles/local")] if local else []
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "snakemake", "-s", str(TOP / "Snakefile"), *profile]
+        return measured(*command, "--cores", "2", *arguments, cwd=folder)
+
+
+def in_floors(rounds: int, *arguments: str, local: bool = True) -> tuple[float, float, float]:
+    """The median seconds and ratio to F, with F measured before and after each run, and the peak."""
+    floors, runs = [floor()], []
+    for _ in range(rounds):
+        seconds, peak = workflow(*arguments, local=local)
+        floors.append(floor())
+        runs.append((seconds, 2 * seconds / sum(floors[-2:]), peak))
+    return median(r[0] for r in runs), median(r[1] for r in runs), max(r[2] for r in runs)
+
+
+def pipeline() -> None:
+    seconds, ratio, peak = in_floors(5)
+    say("F", seconds / ratio, "s")
+    say("Default run, as `make` runs it", seconds, "s")
+    say("… over F", ratio, "F", at_most=1.5)
+    say("… largest process", peak, "MB")
+    say("Default run, plain `snakemake`", in_floors(5, local=False)[1], "F", at_most=1.5)
+
+
+def scale() -> None:
+    _, ratio, peak = in_floors(3, "--config", "replications=20000")
+    say("Ten times the replications", ratio, "F", at_most=6)
+    say("… largest process", peak, "MB", at_most=400)
+    say(
+        "Job graph for a million replications",
+        workflow("-n", "--config", "replications=1000000")[0],
+        "s",
+    )
+
+
+def extensions() -> None:
+    seconds, peak = workflow("extensions")
+    say("`extensions`, from nothing", seconds, "s", at_most=300)
+    say("… largest process", peak, "MB")
+
+
+def estimate() -> None:
+    import doubleml
+    import pyarrow as pa
+    from inference import draw
+    from pyarrow import csv
+    from sklearn.ensemble import HistGradientBoostingRegressor
+    from sklearn.linear_model import Ridge
+
+    import latentgroups
+
+    frame = draw(np.random.default_rng(0), n=1_000_000, d=20, nonlinear=True)
+    controls = [f"x{j}" for j in range(20)]
+    frame = frame[["y", "p", *controls]]
+
+    def speed_up(ours: Any, theirs: Any) -> float:
+        def with_doubleml() -> None:
+            data = doubleml.DoubleMLData(frame, "y", "p", controls)
+            doubleml.DoubleMLPLR(data, theirs, theirs, n_folds=5).fit()
+
+        def with_ours() -> None:
+            latentgroups.estimate(frame, "y", "p", controls, learner=ours, progress=False)
+
+        return median(timed(with_doubleml) / timed(with_ours) for _ in range(3))
+
+    say(
+        "`estimate`, 10⁶ rows × 20 controls: linear, faster than DoubleML with Ridge",
+        speed_up("linear", Ridge()),
+        "×",
+        at_least=3,
+    )
+    boosting = HistGradientBoostingRegressor(random_state=0)
+    say("… both with boosting", speed_up(boosting, boosting), "×", at_least=1)
+    with tempfile.TemporaryDirectory() as folder:
+        csv.write_csv(pa.Table.from_pandas(frame), path := os.path.join(folder, "data.csv"))
+        program = str(Path(sys.executable).with_name("latentgroups"))
+        seconds, peak = measured(
+            program, "estimate", path, "--outcome", "y", "--score", "p", "--controls", *controls
+        )
+    say("… from a CSV file, with the default learner", seconds, "s")
+    say("… its memory", peak / 1000, "GB", at_most=2)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (replication, pipeline, scale, extensions, estimate)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    print("| Measure | Result | Target | Met |\n|---|--:|--:|---|")
+    for part in parser.parse_args().parts:
+        parts[part]()
