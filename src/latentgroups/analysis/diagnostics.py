@@ -39,11 +39,13 @@ def equivalent_effects(data: Dataset, residual: Array) -> float:
 
 def weak_score(strength: Strength, data: Dataset, residual: Array) -> Notice:
     """The warning for a weak score. Where V* is numerically zero, a refusal."""
+    bound = equivalent_effects(data, residual)
     explanation = (
-        "A score computed from the controls alone, as by a classifier trained on them, says nothing "
-        "more about the group, and the effect is not identified. By the paper's Proposition 2, the "
-        f"observationally equivalent effects then include all of ±{equivalent_effects(data, residual):.2g}, "
-        "and may reach much further. Use a score that draws on information beyond the controls."
+        "A score computed from the controls alone, as by a classifier trained on them, does not "
+        "identify the effect. The paper's Proposition 2 then makes every effect from "
+        f"-{bound:.2g} to {bound:.2g} observationally equivalent to the true one. That interval is "
+        "only a part of what fits the data, and is narrow when some scores are near 0 or 1. Use a "
+        "score that draws on information beyond the controls."
     )
     if strength.zero:
         raise InputError(
@@ -79,20 +81,21 @@ def use_labels(
     sampling, x = data.sampling.subset(rows), data.x[rows]
     g, p, y, a, residual = (v[rows] for v in (g, data.p, data.y, a, residual))
     units = len(rows) if sampling.clusters is None else sampling.clusters.max() + 1
-    features = np.ones((1, len(rows)))
+    # r̂ and m̂ are the directions in which a violation does most harm. The controls follow, as
+    # principal components when they are too many for the labels.
+    features = with_m = np.ones((1, len(rows)))
     if x.size:
-        # r̂ and m̂ are the directions in which a violation does most harm. The controls follow,
-        # as principal components when they are too many for the labels.
         controls = learners.standardised(x)[1:]
         axes = np.linalg.eigh(controls @ controls.T)[1][:, ::-1]
         components = axes[:, : min(20, units // UNITS_PER_TERM)].T @ controls
-        fitted = learners.standardised(np.column_stack([p - a, y - residual]))
-        features = np.vstack([fitted, components])
+        features = np.vstack([learners.standardised((p - a)[:, None]), components])
+        with_m = np.vstack([features, learners.standardised((y - residual)[:, None])[1:]])
     tests = {
+        # Without m̂, which depends on other rows' G through Y, and would inflate this test's size.
         "calibration": label_tests.calibration_test(g, p, features, sampling),
-        "exclusion": label_tests.exclusion_test(g, a, residual, features, sampling),
+        "exclusion": label_tests.exclusion_test(g, a, residual, with_m, sampling),
     }
-    return tests, label_tests.partial_slope(g, residual, features, sampling)
+    return tests, label_tests.partial_slope(g, residual, with_m, sampling)
 
 
 def rejections(tests: dict[str, Test], recalibrated: bool) -> list[Notice]:

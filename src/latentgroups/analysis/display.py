@@ -51,7 +51,7 @@ def _parts(result: Result) -> dict[str, Any]:
         for name in result.controls
     ]
     ranges = [
-        f"δ = {s.delta:g}: {span(s.low, s.high)}"
+        f"  up to δ = {s.delta:g}: {span(s.low, s.high)}"
         + ("" if s.reversed_from is None else f", or beyond {number(s.reversed_from)}")
         for s in result.sensitivity
     ]
@@ -60,8 +60,9 @@ def _parts(result: Result) -> dict[str, Any]:
         f"Controls: {', '.join(controls) or 'none'}.",
         f"Learners: {result.learners['outcome']} for the outcome, {result.learners['score']} for the score.",
         f"V* = {result.v_star:.3g}: the controls leave {result.residual_share:.1%} of the score's variance.",
-        f"Range of τ if the score as given is off by up to δ, before sampling error: {'; '.join(ranges)}. "
-        f"It is unbounded from δ = {result.breakdown_delta:.3g}.",
+        "Range of τ under a calibration error in the score as given, before sampling error:",
+        *ranges,
+        f"  unbounded from δ = {result.breakdown_delta:.3g}",
     ]
     if "threshold" not in result.terms:
         notes.append("Thresholding gives no estimate: every score is on one side of 0.5.")

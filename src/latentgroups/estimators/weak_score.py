@@ -16,6 +16,7 @@ from latentgroups.estimators.moments import Array
 from latentgroups.estimators.ridge import FoldedRidge, monomials
 
 PROBE_ROWS = 6000
+ROWS_PER_CONTROL = 50
 MOST_QUADRATIC = 24  # features, for the probe to try their products too
 
 # The thresholds; benchmarks/inference.py measures their false alarms and misses.
@@ -45,7 +46,8 @@ class Strength:
 
 def strength(x: Array, p: Array, a: Array, seed: int) -> Strength:
     """Probe the score p with the controls x (n, d), against its cross-fitted residual a."""
-    rows = np.random.default_rng(seed).choice(len(p), min(len(p), PROBE_ROWS), replace=False)
+    size = min(len(p), max(PROBE_ROWS, ROWS_PER_CONTROL * x.shape[1]))
+    rows = np.random.default_rng(seed).choice(len(p), size, replace=False)
     x, p, a = x[rows], p[rows], a[rows]
     train = len(p) * 2 // 3
 

@@ -13,7 +13,7 @@ from latentgroups.markup import render
 from latentgroups.reporting import summary
 from latentgroups.reporting.claims import Finding
 from latentgroups.reporting.comparison import Comparison, paper_study, published
-from latentgroups.reporting.performance import Measure
+from latentgroups.reporting.performance import ABSENT, Measure
 from latentgroups.reporting.results import Results, title
 from latentgroups.reporting.tables import Column, Label, Row, Table, entry
 
@@ -91,8 +91,8 @@ def _grid(
         if isinstance(column, Label) or not text:
             return Entry(text, column.align)
         key = _key(results, column, row)
-        measure, compared = results.measures.get(key), comparison.rows.get(key)
-        tips = [f"MCSE {measure.mcse:.2g}"] if measure and measure.replications else []
+        measure, compared = results.measures.get(key, ABSENT), comparison.rows.get(key)
+        tips = [f"MCSE {measure.mcse:.2g}"] if measure.mcse > 0 else []
         if compared and isfinite(compared.z):
             tips.append(f"{compared.verdict}, z = {compared.z:.1f}")
         return Entry(text, column.align, compared.verdict if compared else "", "; ".join(tips))

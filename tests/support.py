@@ -1,0 +1,124 @@
+"""What several test files share."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+from latentgroups.config.limits import check
+from latentgroups.config.resolve import resolve
+from latentgroups.experiments import BUILT_IN
+from latentgroups.pipeline import jobs
+from latentgroups.pipeline.plan import Plan
+from latentgroups.simulation.design import Design
+
+TOP = Path(__file__).parents[1]
+Z = 4  # Monte Carlo standard errors that a seeded statistical test allows
+CONTROLS = ["x0", "x1", "x2"]
+
+
+def design(**changes):
+    model = {"tau": 1.0, "beta_r": (0.5, -0.4, 0.3), "beta_m": (1.0, -0.8, 0.3), "noise_sd": 1.0}
+    return Design(**{"n": 1000, "sigma_u": 0.3} | model | changes)
+
+
+def only(**blocks):
+    """A config's `experiments`, with all the others switched off."""
+    return {"experiments": dict.fromkeys(BUILT_IN, False) | blocks}
+
+
+def study(name, config=None, **block):
+    return check(resolve(config or {}, only(**{name: block})))[name]
+
+
+def assert_mean(values, expected):
+    values = np.asarray(values, dtype=float).ravel()
+    assert abs(values.mean() - expected) <= Z * values.std() / np.sqrt(len(values)) + 1e-12
+
+
+def assert_rate(hits, expected):
+    assert abs(np.mean(hits) - expected) <= Z * np.sqrt(expected * (1 - expected) / len(hits))
+
+
+def dataset(seed=0, n=600, tau=1.0, stretch=1.0, direct=0.0, labelled=0.5):
+    """A user's data, from code that is independent of the package's simulations."""
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(n, 3))
+    r = 1 / (1 + np.exp(-x @ [0.5, -0.4, 0.3]))
+    p = rng.beta(5 * r, 5 * (1 - r))
+    g = (rng.random(n) < 0.5 + stretch * (p - 0.5)).astype(float)
+    y = x @ [1.0, -0.8, 0.3] + tau * g + direct * p + rng.normal(size=n)
+    frame = pd.DataFrame(x, columns=CONTROLS).assign(y=y, p=p, w=rng.uniform(0.5, 2, n))
+    return frame.assign(g=np.where(rng.random(n) < labelled, g, np.nan), c=np.arange(n) % 40)
+
+
+def run_jobs(folder, *layers):
+    """The workflow's jobs in this process, which is much quicker than through Snakemake."""
+    plan = Plan(*layers, {"output": str(folder)})
+    for name, coverage in plan.coverage.items():
+        for shard in coverage.missing:
+            span = shard.replications
+            jobs.simulate(plan, name, str(shard.path), span.start, span.stop, *shard.keys)
+        jobs.summarise(plan, name)
+        jobs.render(plan, name)
+    jobs.report(plan, *plan.studies)
+    return plan
+
+
+def compile_latex(folder, tables):
+    """Returns the log of a manuscript that inputs the tables."""
+    if not shutil.which("pdflatex"):
+        pytest.skip("needs pdflatex, which .ci/run installs")
+    body = "\n".join(f"{table}\\clearpage" for table in tables)
+    preamble = r"\documentclass[11pt]{article}\usepackage[margin=1in]{geometry}\usepackage{booktabs,threeparttable}"
+    (folder / "paper.tex").write_text(f"{preamble}\\begin{{document}}\n{body}\n\\end{{document}}")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-2000:]
+    return done.stdout
+
+
+class Project:
+    """A copy of the checkout, with a small config, to run Snakemake in."""
+
+    def __init__(self, folder):
+        self.folder, self.results = folder, folder / "results"
+        for name in ("src", "workflow"):
+            shutil.copytree(TOP / name, folder / name)
+        for name in ("Snakefile", "environment.yml"):
+            shutil.copy(TOP / name, folder)
+        self.configure()
+
+    def configure(self, **changes):
+        config = {"replications": 20, "experiments": {"boundary": {"n": 100, "sigma_u": 0.3}}}
+        (self.folder / "config.yaml").write_text(yaml.safe_dump(config | changes))
+
+    def command(self, *arguments):
+        return [sys.executable, "-m", "snakemake", *arguments, "--cores", "2"]
+
+    def run(self, *arguments, succeeds=True, **options):
+        done = subprocess.run(
+            self.command(*arguments), cwd=self.folder, capture_output=True, text=True, **options
+        )
+        said = done.stdout + done.stderr
+        assert (done.returncode == 0) == succeeds, said[-3000:]
+        return said
+
+    def shards(self):
+        return {path: path.stat().st_mtime_ns for path in self.results.glob("shards/**/*.parquet")}
+
+    def outputs(self):
+        patterns = ("results/*.csv", "results/*.html", "results/tables/*.tex", "figures/*.p*")
+        return {
+            path.name: path.read_bytes() for each in patterns for path in self.folder.glob(each)
+        }
+
+    def edit(self, source, old, new):
+        path = self.folder / "src" / "latentgroups" / source
+        assert old in path.read_text()
+        path.write_text(path.read_text().replace(old, new))

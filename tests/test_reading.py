@@ -1,0 +1,164 @@
+"""Files as people save them give the clean file's result, or a message that names the cause."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import dataset
+
+from latentgroups import InputError, estimate
+
+CLEAN = dataset(n=120).pipe(
+    lambda f: pd.DataFrame(
+        {
+            "denied": (f.y > 0.5) * 1,
+            "p": f.p.round(2),
+            "income": (3000 + 900 * f.x0).round(),
+            "ratio": f.x1.round(3),
+            "city": np.array(["Köln", "Bern", "None"])[f.c % 3],
+            "note": "unused",
+        }
+    )
+)
+TEXT = CLEAN.to_csv(index=False)
+
+
+def fit(data, controls=("income", "ratio", "city"), **options):
+    return estimate(data, "denied", "p", controls, learner="linear", **options)
+
+
+def saved(tmp_path, content):
+    path = tmp_path / "data.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+def formatted(sep=",", **formats):
+    columns = {name: CLEAN[name].map(format) for name, format in formats.items()}
+    return CLEAN.assign(**columns).to_csv(index=False, sep=sep)
+
+
+def changed(column, value):
+    """The clean file with one other value, on line 7."""
+    frame = CLEAN.astype(object)
+    frame.loc[5, column] = value
+    return frame.to_csv(index=False)
+
+
+def german(value):
+    return f"{value:,}".translate(str.maketrans(",.", ".,"))
+
+
+SAME = {
+    **{name: TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252")},
+    "windows lines": TEXT.replace("\n", "\r\n"),
+    "old mac lines": TEXT.replace("\n", "\r"),
+    "tabs": CLEAN.to_csv(index=False, sep="\t"),
+    "decimal commas": CLEAN.to_csv(index=False, sep=";", decimal=","),
+    "quoted decimal commas": CLEAN.to_csv(index=False, decimal=","),
+    "points for thousands": formatted(";", p=german, ratio=german, income=lambda v: german(int(v))),
+    "commas for thousands": formatted(income="{:,.0f}".format),
+    "a title": "Loans, 2024\nSource: a bank\n\n" + TEXT,
+    "a delimiter line": "sep=,\n" + TEXT,
+    "empty rows": TEXT.replace("\n", "\n\n,,,,,\n  \n", 5) + "\n\n",
+    "stray spaces": TEXT.replace(",", " , "),
+    "upper case": TEXT.upper(),
+    "mixed case levels": TEXT.replace("Bern", "BERN ", 9),
+    "percentages": formatted(p="{:.0%}".format),
+    "yes and no": formatted(denied={0: "No", 1: "yes"}),
+    "a typeset minus": TEXT.replace("-", "−"),
+    "an index column": CLEAN.to_csv(),
+}
+
+
+@pytest.mark.parametrize("name", SAME)
+def test_a_text_variant_gives_the_clean_result(tmp_path, name):
+    assert fit(saved(tmp_path, SAME[name])) == fit(CLEAN)
+
+
+def test_parquet_excel_and_stata_give_the_clean_result(tmp_path):
+    CLEAN.to_parquet(tmp_path / "a.parquet")
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        pd.DataFrame({"About": ["this file"]}).to_excel(book, sheet_name="notes")
+        CLEAN.to_excel(book, sheet_name="data", startrow=3, index=False)
+    labels = {"denied": {0: "approved", 1: "denied"}}
+    CLEAN.astype({"city": "category"}).to_stata(
+        tmp_path / "a.dta", value_labels=labels, version=118
+    )
+    for name in ("a.parquet", "a.xlsx", "a.dta"):
+        assert fit(tmp_path / name) == fit(CLEAN)
+        (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:700])
+        with pytest.raises(InputError, match=f"Cannot read .*{name}"):
+            fit(tmp_path / name)
+
+
+def test_two_sheets_with_the_columns_need_a_choice(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "a.xlsx") as book:
+        CLEAN.to_excel(book, sheet_name="2023")
+        CLEAN[:60].to_excel(book, sheet_name="2024")
+    with pytest.raises(InputError, match="--sheet"):
+        fit(path)
+    assert fit(path, sheet="2024").n_used == 60
+
+
+@pytest.mark.parametrize("spelling", ["", "NA", "n/a", "#N/A", "NaN", "null", ".", " - "])
+@pytest.mark.parametrize("column", ["denied", "income", "city"])
+def test_a_missing_value_drops_its_row_and_is_counted(tmp_path, column, spelling):
+    result = fit(saved(tmp_path, changed(column, spelling)))
+    assert result.dropped == {f"missing {column}": 1}
+    assert result.estimate == fit(CLEAN.drop(index=5)).estimate
+
+
+REFUSED = {
+    "'income' has '31O0' in line 7: not a number": changed("income", "31O0"),
+    "'income' has '31O0' in line 10": "Title\n"
+    + changed("income", "31O0").replace("\n", "\n\n \n", 1),
+    "'p' has '1.2' in line 7: a score must lie in [0, 1]": changed("p", 1.2),
+    "divide by 100": formatted(p=lambda p: 100 * p),
+    "only some values have a % sign": changed("p", "37%"),
+    "use '.' as the decimal mark": changed("ratio", "0,5"),
+    "'ratio' has 'inf' in line 7": changed("ratio", "inf"),
+    "'maybe' in line 2": formatted(denied={0: "no", 1: "yes"})
+    .replace("note\nno", "note\nmaybe")
+    .replace("note\nyes", "note\nmaybe"),
+    "'income' has '$": formatted(income="${:.0f}".format),
+    "a leading zero suggests a code": formatted(income="{:05.0f}".format),
+    "no column 'income'. Did you mean 'incomes'?": TEXT.replace("income", "incomes"),
+    "2 columns are named 'p'": TEXT.replace("note", "p"),
+    "Line 122 of": TEXT + "Total,57\n",
+    "has 7 fields, but the header has 6": changed("ratio", "0,5").replace('"', ""),
+    "'city' looks like an ID": CLEAN.assign(city=[f"a{k}" for k in range(120)]).to_csv(),
+    "'income' looks like an ID": CLEAN.assign(income=range(1001, 1121)).to_csv(),
+    "Dropped 120 for missing ratio": CLEAN.assign(ratio="").to_csv(),
+    "score 'p' is the same in every row": CLEAN.assign(p=0.5).to_csv(),
+    "is empty": "",
+    "rows": TEXT.splitlines()[0] + "\n",
+    "is not CSV": b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(32, 127)),
+}
+
+
+@pytest.mark.parametrize("message", REFUSED)
+def test_a_doubtful_file_is_refused_with_its_cause(tmp_path, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        fit(saved(tmp_path, REFUSED[message]))
+
+
+def test_an_ambiguous_comma_needs_a_choice():
+    frame = CLEAN.assign(income=CLEAN.income.clip(1000).map("{:,.0f}".format))
+    with pytest.raises(InputError, match="--decimal"):
+        fit(frame)
+    assert fit(frame, decimal=".") == fit(CLEAN.assign(income=CLEAN.income.clip(1000)))
+
+
+def test_codes_can_be_declared_categorical():
+    coded = CLEAN.assign(city=CLEAN.city.map({"Köln": "1", "Bern": "02", "None": "3+"}))
+    assert fit(coded, categorical="city") == fit(CLEAN)
+
+
+def test_labels_and_weights_are_checked():
+    with pytest.raises(InputError, match="'g' has 2 in the row with index 0"):
+        fit(CLEAN.assign(g=2), labels="g")
+    with pytest.raises(InputError, match="cannot be negative"):
+        fit(CLEAN.assign(w=-1), weights="w")
+    assert fit(CLEAN.assign(w=np.arange(120) % 4), weights="w").dropped == {"zero weight": 30}
