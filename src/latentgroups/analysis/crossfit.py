@@ -69,27 +69,29 @@ class CrossFit:
         """Without controls there is nothing to overfit, and the whole sample's mean serves."""
         if not self.data.x.size:
             return self.data.sampling.centre(target)
-        return target - learners.linear(self.ridge, target)
+        return target - learners.Linear(self.ridge, target).predict()
 
     def residual(self, target: Array) -> tuple[Array, str]:
         """target − Ê[target | X], and the name of the learner that gave it."""
         if not self.data.x.size:
             return self.linear_residual(target), "mean"
         if not isinstance(self.learner, str):
-            return self._regress(self.learner, target), type(self.learner).__name__
-        candidates = {}
+            return self._regress(target), type(self.learner).__name__
+        linear, candidates = learners.Linear(self.ridge, target), {}
         if self.learner != "boosting":
-            candidates["linear"] = self.linear_residual(target)
+            candidates["linear"] = target - linear.predict()
         if self.learner != "linear":
-            candidates["boosting"] = self._regress(learners.boosting(len(target)), target)
+            candidates["boosting"] = target - linear.boost(self.data.x, self.seed, self.tick)
         best = min(
             candidates, key=lambda name: float(self.data.sampling.mean(candidates[name] ** 2))
         )
         return candidates[best], best
 
-    def _regress(self, regressor: Any, target: Array) -> Array:
+    def _regress(self, target: Array) -> Array:
         x, weights = self.data.x, self.data.sampling.weights
-        fitted = learners.cross_fit(regressor, x, target, self.folds, self.seed, weights, self.tick)
+        fitted = learners.cross_fit(
+            self.learner, x, target, self.folds, self.seed, weights, self.tick
+        )
         if not np.isfinite(fitted).all():
-            raise InputError(f"The learner {regressor!r} predicted values that are not finite.")
+            raise InputError(f"The learner {self.learner!r} predicted values that are not finite.")
         return target - fitted

@@ -95,7 +95,7 @@ def estimate(
 
     rng, splits = np.random.default_rng(seed), []
     assigned = assign_folds(dataset, folds, rng)
-    fits = 2 * len(assigned) * repeats
+    fits = (4 if recalibrate else 2) * len(assigned) * repeats
     with tqdm(total=fits, desc="Fitting", delay=3, leave=False, disable=not progress) as bar:
         for repeat in range(repeats):
             fit = CrossFit(

@@ -23,32 +23,51 @@ def standardised(x: Array) -> Array:
     return features
 
 
-def linear(ridge: FoldedRidge, target: Array) -> Array:
-    """Cross-fitted ridge, at the penalty with the least out-of-fold squared error.
+class Linear:
+    """A ridge for each fold, at the penalty with the least out-of-fold squared error."""
 
-    It is held to the target's range, so that an outlier among the controls does little harm.
-    """
-    centre = target.mean()
-    products = ridge.products((target - centre)[None])
+    def __init__(self, ridge: FoldedRidge, target: Array) -> None:
+        self.ridge, self.target, self.centre = ridge, target, target.mean()
+        products = ridge.products((target - self.centre)[None])
 
-    def error(coefficients: Array) -> float:
-        beta = coefficients[:-1]
-        return float((beta * (ridge.grams @ beta - 2 * products)).sum())
+        def error(coefficients: Array) -> float:
+            beta = coefficients[:-1]
+            return float((beta * (ridge.grams @ beta - 2 * products)).sum())
 
-    best = min((ridge.coefficients(products, penalty, True) for penalty in PENALTIES), key=error)
-    return np.clip(ridge.predict(best, cross_fit=True)[0] + centre, target.min(), target.max())
+        self.coefficients = min(
+            (ridge.coefficients(products, p, True) for p in PENALTIES), key=error
+        )
 
+    def predict(self, without: int | None = None) -> Array:
+        """Every row, cross-fitted, or from the fit `without` one fold.
 
-def boosting(rows: int) -> Any:
-    """Gradient boosting that stops early, with small trees for small samples."""
-    from sklearn.ensemble import HistGradientBoostingRegressor
+        Predictions keep to the target's range, so an outlier among the controls does little harm.
+        """
+        beta = self.coefficients if without is None else self.coefficients[[without]]
+        fitted = self.ridge.predict(beta, cross_fit=without is None)[0] + self.centre
+        return np.clip(fitted, self.target.min(), self.target.max())
 
-    return HistGradientBoostingRegressor(
-        max_iter=300,
-        max_leaf_nodes=8 if rows < 10_000 else 31,
-        early_stopping=True,
-        validation_fraction=0.15,
-    )
+    def boost(self, x: Array, seed: int, tick: Callable[[], object]) -> Array:
+        """Cross-fitted gradient boosting that starts from this fit.
+
+        Trees that start from a constant shrink a trend, which biases τ̂ enough to cost coverage.
+        """
+        from sklearn.ensemble import HistGradientBoostingRegressor
+
+        trees = HistGradientBoostingRegressor(
+            max_iter=300,
+            learning_rate=0.2,
+            max_leaf_nodes=4 if len(x) < 10_000 else 16,
+            early_stopping=True,
+            validation_fraction=0.15,
+            n_iter_no_change=20,
+        )
+        fitted, scale = self.predict(), self.target.std() or 1.0  # the stopping rule has units
+        for k, fold in enumerate(self.ridge.folds):
+            rest = (self.target - self.predict(without=k)) / scale
+            fitted[fold] += scale * _held_out(trees, x, rest, fold, seed, self.ridge.weights)
+            tick()
+        return fitted
 
 
 def fit_regressor(
@@ -79,12 +98,18 @@ def cross_fit(
     """Predict each fold of x (n, d) from a fit to the other folds. `tick` follows each fit."""
     fitted = np.empty(len(target))
     for fold in folds:
-        train = np.ones(len(target), dtype=bool)
-        train[fold] = False
-        columns = x.T.compress(train, axis=1)  # trees read a column at a time
-        model = fit_regressor(
-            regressor, columns.T, target[train], seed, None if weights is None else weights[train]
-        )
-        fitted[fold] = np.ravel(model.predict(x[fold]))
+        fitted[fold] = _held_out(regressor, x, target, fold, seed, weights)
         tick()
     return fitted
+
+
+def _held_out(
+    regressor: Any, x: Array, target: Array, fold: slice | Array, seed: int, weights: Array | None
+) -> Array:
+    train = np.ones(len(target), dtype=bool)
+    train[fold] = False
+    columns = x.T.compress(train, axis=1)  # trees read a column at a time
+    weights = None if weights is None else weights[train]
+    return np.ravel(
+        fit_regressor(regressor, columns.T, target[train], seed, weights).predict(x[fold])
+    )
