@@ -39,7 +39,7 @@ def draw(
     slope: float = 0.0,
     labelled: float = 0.25,
 ) -> pd.DataFrame:
-    """The paper's baseline, varied. `stretch` and `shift` miscalibrate; `direct` breaks exclusion."""
+    """The baseline, varied. `stretch` and `shift` miscalibrate; `direct` breaks exclusion."""
     x, noise = rng.normal(size=(n, d)), rng.normal(size=n)
     cluster = np.arange(n) % (clusters or n)
     index = x[:, :3] @ [0.5, -0.4, 0.3]

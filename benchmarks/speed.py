@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -90,24 +91,20 @@ def replication() -> None:
         for _ in range(15):
             draws = timed(lambda: variates(1000)) / 1000
             ours = timed(lambda: run([CELL], 0, range(1000))) / 1000
-            rounds.append(
-                (
-                    ours * 1e3,
-                    ours / draws,
-                    each(with_doubleml, 8) / ours,
-                    each(with_sklearn, 8) / ours,
-                )
-            )
-    milliseconds, over_draws, under_doubleml, under_sklearn = np.median(rounds, axis=0)
+            data_only = timed(lambda: run([replace(CELL, estimators=[])], 0, range(1000))) / 1000
+            slower = (each(task, 8) / ours for task in (with_doubleml, with_sklearn))
+            rounds.append((ours * 1e3, ours / draws, ours / data_only, *slower))
+    milliseconds, over_draws, over_data, under_doubleml, under_sklearn = np.median(rounds, axis=0)
     say("One baseline replication at n = 1,000", milliseconds, "ms")
-    say("… over NumPy's draws alone", over_draws, "×", at_most=1.7)
+    say("… over NumPy's bare variates, as in F", over_draws, "×", at_most=1.7)
+    say("… over seeding and drawing its own data", over_data, "×", at_most=1.7)
     say("… faster than DoubleMLPLR", under_doubleml, "×", at_least=80)
     say("… faster than a scikit-learn loop", under_sklearn, "×")
 
 
 def measured(*command: str, cwd: Path | str = TOP) -> tuple[float, float]:
-    """Seconds, and the megabytes of the largest process. Through a small launcher, because a child
-    starts with its parent's peak."""
+    """Seconds, and the megabytes of the largest process."""
+    # Through a small launcher, because a child starts with its parent's peak.
     launcher = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, "
         "capture_output=True); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"

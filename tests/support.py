@@ -75,7 +75,8 @@ def compile_latex(folder, tables):
     if not shutil.which("pdflatex"):
         pytest.skip("needs pdflatex, which .ci/run installs")
     body = "\n".join(f"{table}\\clearpage" for table in tables)
-    preamble = r"\documentclass[11pt]{article}\usepackage[margin=1in]{geometry}\usepackage{booktabs,threeparttable}"
+    preamble = r"\documentclass[11pt]{article}\usepackage[margin=1in]{geometry}"
+    preamble += r"\usepackage{booktabs,threeparttable}"
     (folder / "paper.tex").write_text(f"{preamble}\\begin{{document}}\n{body}\n\\end{{document}}")
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")

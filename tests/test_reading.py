@@ -151,6 +151,17 @@ def test_an_ambiguous_comma_needs_a_choice():
     assert fit(frame, decimal=".") == fit(CLEAN.assign(income=CLEAN.income.clip(1000)))
 
 
+def test_a_typo_among_categories_is_pointed_out(tmp_path):
+    [warning] = fit(saved(tmp_path, changed("city", "Berm"))).warnings
+    assert warning.code == "rare_level"
+    assert "'Berm' in line 7" in warning.message
+
+
+def test_numbers_among_a_word_for_missing_do_not_turn_categorical():
+    with pytest.raises(InputError, match="'refused' in the row with index 40"):
+        fit(CLEAN.assign(income=[*CLEAN.income[:40], *["refused"] * 80]))
+
+
 def test_codes_can_be_declared_categorical():
     coded = CLEAN.assign(city=CLEAN.city.map({"Köln": "1", "Bern": "02", "None": "3+"}))
     assert fit(coded, categorical="city") == fit(CLEAN)

@@ -52,6 +52,20 @@ def test_an_edit_simulates_only_what_is_new(project):
     assert (project.shards(), project.outputs()) == (before, first)
 
 
+def test_cells_that_share_draws_come_and_go_one_by_one(project):
+    def run(*deltas, flags=()):
+        block = {"n": 100, "shapes": "linear", "delta": list(deltas)}
+        project.configure(experiments={"calibration": block})
+        project.run(*flags)
+        assert set(pd.read_csv(project.results / "summary.csv").delta) == set(deltas)
+
+    run(0.1, 0.2)
+    before = project.shards()
+    run(0.2, 0.3)
+    assert set(added(project, before).delta) == {0.3}
+    run(0.2, 0.3, flags=["--forceall"])
+
+
 def test_no_change_leaves_an_old_number_even_without_snakemakes_records(project):
     table = project.results / "tables" / "boundary.tex"
     project.run()

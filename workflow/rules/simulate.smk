@@ -4,6 +4,8 @@ rule simulate:
         results / "shards/{experiment}/{shard}.parquet",
     log:
         results / "logs/simulate/{experiment}/{shard}.log",
+    wildcard_constraints:
+        shard=plan.shard_pattern,
     conda:
         "../../environment.yml"
     threads: 1

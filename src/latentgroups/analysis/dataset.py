@@ -45,13 +45,15 @@ class Dataset:
     used: Array
     dropped: dict[str, int]
     levels: dict[str, int]  # of each categorical control
+    strays: list[str]  # where a level occurs once among common ones, as a typo would
 
 
 def prepare(frame: pd.DataFrame, roles: Roles, decimal: str | None) -> Dataset:
     for name in roles.categorical:
         if name not in roles.controls:
             raise InputError(
-                f"{name!r} is called categorical, but is not a control. {suggest(name, roles.controls)}"
+                f"{name!r} is called categorical, but is not a control. "
+                f"{suggest(name, roles.controls)}"
             )
     categorical = [name for name in roles.controls if _is_categorical(frame[name], roles)]
     coded = [*categorical, roles.cluster]
@@ -85,7 +87,18 @@ def prepare(frame: pd.DataFrame, roles: Roles, decimal: str | None) -> Dataset:
     sampling = Sampling(weights, None if roles.cluster is None else typed[roles.cluster])
     x = _encode({name: typed[name] for name in roles.controls}, levels, int(used.sum()))
     g = None if roles.labels is None else typed[roles.labels]
-    return Dataset(typed[roles.outcome], typed[roles.score], x, g, sampling, used, dropped, levels)
+    strays = [
+        values.point_at(frame[name][used], rows)
+        for name in categorical
+        if (rows := _strays(typed[name])).any()
+    ]
+    y, p = typed[roles.outcome], typed[roles.score]
+    return Dataset(y, p, x, g, sampling, used, dropped, levels, strays)
+
+
+def _strays(codes: Array) -> Array:
+    counts = np.bincount(codes)
+    return (counts[codes] == 1) & (np.median(counts) >= 10)
 
 
 def _is_categorical(column: pd.Series, roles: Roles) -> bool:
@@ -103,7 +116,7 @@ def _is_categorical(column: pd.Series, roles: Roles) -> bool:
             refuse(
                 head,
                 padded,
-                "a leading zero suggests a code. List the column as --categorical, or remove the zeros.",
+                "a leading zero suggests a code. List it as --categorical, or remove the zeros.",
             )
     return False
 
@@ -146,7 +159,7 @@ def _encode(controls: dict[str, Array], levels: dict[str, int], rows: int) -> Ar
     for name, column in controls.items():
         if levels[name] > rows / 2 if name in levels else _is_serial(name, column):
             raise InputError(
-                f"The control {name!r} looks like an ID: it has {len(np.unique(column)):,} different "
+                f"The control {name!r} looks like an ID: it has {len(np.unique(column)):,} "
                 f"values in {rows:,} rows. Leave it out. If it groups rows, use it as --cluster."
             )
     width = sum(levels.get(name, 1) for name in controls)
@@ -154,7 +167,8 @@ def _encode(controls: dict[str, Array], levels: dict[str, int], rows: int) -> Ar
         widest = max(controls, key=lambda name: levels.get(name, 1))
         raise InputError(
             f"The controls make {width:,} columns of {rows:,} rows, {levels.get(widest, 1):,} of "
-            f"them from {widest!r}. The limits are {MOST_COLUMNS:,} columns and {MOST_NUMBERS:,} values."
+            f"them from {widest!r}. The limits are {MOST_COLUMNS:,} columns and "
+            f"{MOST_NUMBERS:,} values."
         )
     x, start = np.zeros((rows, width), order="F"), 0
     for name, column in controls.items():

@@ -49,13 +49,15 @@ def weak_score(strength: Strength, data: Dataset, residual: Array) -> Notice:
     )
     if strength.zero:
         raise InputError(
-            f"weak_score: the controls determine the score, so V* is numerically zero. {explanation}"
+            "weak_score: the controls determine the score, so V* is numerically zero. "
+            + explanation
         )
     return Notice(
         "weak_score",
-        f"The controls determine the score, or nearly so. The fit leaves {strength.fitted:.1%} of its "
-        f"variance, but a closer fit with more rows would leave about {strength.limit:.1%}. Fitting "
-        f"error can then pass for information, so do not rely on the estimate. {explanation}",
+        f"The controls determine the score, or nearly so. The fit leaves {strength.fitted:.1%} of "
+        f"its variance, and a closer fit with more rows would leave about {strength.limit:.1%}. "
+        "Fitting error can then pass for information, so do not rely on the estimate. "
+        + explanation,
     )
 
 
@@ -103,17 +105,21 @@ def rejections(tests: dict[str, Test], recalibrated: bool) -> list[Notice]:
     notices = {
         "calibration": Notice(
             "miscalibrated",
-            "On the labelled rows, the score is not the probability of membership given the controls "
-            f"(p = {tests['calibration'].p_value:.2g}), which biases the estimate. {remedy}",
+            "On the labelled rows, the score is not the probability of membership given the "
+            f"controls (p = {tests['calibration'].p_value:.2g}), which biases τ. {remedy}",
         ),
         "exclusion": Notice(
             "exclusion_violated",
-            "On the labelled rows, the score predicts the outcome among people of the same group and "
+            "On the labelled rows, the score predicts the outcome even given the group and the "
             f"controls (p = {tests['exclusion'].p_value:.2g}). The estimate then mixes the group's "
             "effect with that of whatever built the score. Recalibration does not mend this.",
         ),
     }
     return [notice for name, notice in notices.items() if tests[name].rejects]
+
+
+def rare_level(where: str) -> Notice:
+    return Notice("rare_level", f"{where}, a level that occurs only once. Check it for a typo.")
 
 
 def few_clusters(count: int) -> Notice:

@@ -56,10 +56,13 @@ def _parts(result: Result) -> dict[str, Any]:
         for s in result.sensitivity
     ]
     notes = [
-        f"Rows: {result.n_used:,} used{clusters}, {result.n_dropped:,} dropped{f' ({dropped})' if dropped else ''}.",
+        f"Rows: {result.n_used:,} used{clusters}, {result.n_dropped:,} dropped"
+        + (f" ({dropped})." if dropped else "."),
         f"Controls: {', '.join(controls) or 'none'}.",
-        f"Learners: {result.learners['outcome']} for the outcome, {result.learners['score']} for the score.",
-        f"V* = {result.v_star:.3g}: the controls leave {result.residual_share:.1%} of the score's variance.",
+        f"Learners: {result.learners['outcome']} for the outcome, "
+        f"{result.learners['score']} for the score.",
+        f"V* = {result.v_star:.3g}: the controls leave {result.residual_share:.1%} "
+        "of the score's variance.",
         "Range of τ under a calibration error in the score as given, before sampling error:",
         *ranges,
         f"  unbounded from δ = {result.breakdown_delta:.3g}",

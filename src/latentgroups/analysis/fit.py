@@ -86,12 +86,12 @@ def estimate(
 
     pyarrow.default_memory_pool().release_unused()  # a file's text, before the fits need the room
 
-    notices: list[Notice] = []
+    notices = [diagnostics.rare_level(where) for where in dataset.strays]
     labelled = None if dataset.g is None else diagnostics.labelled_rows(dataset, dataset.g)
     if isinstance(labelled, Notice):
         if recalibrate:
             raise InputError(labelled.message)
-        notices, labelled = [labelled], None
+        notices, labelled = [labelled, *notices], None
 
     rng, splits = np.random.default_rng(seed), []
     assigned = assign_folds(dataset, folds, rng)

@@ -35,7 +35,7 @@ def _means(x: Array, y: Array, sampling: Sampling, most: int) -> Array:
     """Within quantile bins of x: the means of x and y, and the standard error of y's."""
     some = x[:: 1 + len(x) // 20_000]
     edges = np.quantile(some, np.linspace(0, 1, min(most, max(3, len(x) // 25)) + 1)[1:-1])
-    which = np.zeros(len(x), dtype=np.uint8)
+    which: Array = np.zeros(len(x), dtype=np.uint8)
     for edge in edges:
         which += x > edge
     which = (np.cumsum(np.bincount(which) > 0) - 1)[which]  # ties leave some bins empty

@@ -79,9 +79,10 @@ class Result:
         return display.page(self)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each term. The score's name leaves room for one score per group."""
+        """A row for each term, with the warnings' codes."""
         rows = [(self.score, name, t.estimate, t.se, *t.ci) for name, t in self.terms.items()]
-        return pd.DataFrame(rows, columns=["score", "term", "estimate", "se", "ci_low", "ci_high"])
+        frame = pd.DataFrame(rows, columns=["score", "term", "estimate", "se", "ci_low", "ci_high"])
+        return frame.assign(warnings=" ".join(warning.code for warning in self.warnings))
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. An infinite bound is None."""

@@ -17,9 +17,9 @@ from latentgroups.estimators.moments import Array
 MISSING = ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "\\n", "missing"]
 MISSING += [".", "..", "?", "-", "--", "–", "—"]
 NO_NUMBER = [*MISSING, "none", "unknown"]  # as categories, these two are levels
-ANSWERS = dict.fromkeys(["yes", "y", "true", "t"], 1.0) | dict.fromkeys(
-    ["no", "n", "false", "f"], 0.0
-)
+YES_NO = {"yes": 1.0, "y": 1.0, "no": 0.0, "n": 0.0}
+TRUE_FALSE = {"true": 1.0, "t": 1.0, "false": 0.0, "f": 0.0}
+ANSWERS = YES_NO | TRUE_FALSE
 SAMPLE = 5000  # rows that settle a file's decimal mark
 
 
@@ -30,13 +30,17 @@ def _pattern(decimal: str) -> str:
     return rf"[-+]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)(e[-+]?\d+)? ?%?"
 
 
-def refuse(column: pd.Series, bad: Array, problem: str) -> NoReturn:
+def point_at(column: pd.Series, bad: Array) -> str:
     """Name the first bad value and its row, and count the others."""
     first, others = int(np.argmax(bad)), int(np.sum(bad)) - 1
     value, where = column.iloc[first], f"{column.index.name} {column.index[first]}"
     shown = repr(value[:60]) if isinstance(value, str) else value
     more = f" (and {others:,} more)" if others else ""
-    raise InputError(f"Column {column.name!r} has {shown} in {where}{more}: {problem}")
+    return f"Column {column.name!r} has {shown} in {where}{more}"
+
+
+def refuse(column: pd.Series, bad: Array, problem: str) -> NoReturn:
+    raise InputError(f"{point_at(column, bad)}: {problem}")
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -79,11 +83,13 @@ def looks_numeric(column: pd.Series) -> bool:
     if is_numeric(column) or column.dtype == "category":
         return is_numeric(column)
     cleaned = text(column.iloc[:: 1 + len(column) // SAMPLE])
-    cleaned = cleaned[~cleaned.isin(NO_NUMBER)]
-    if cleaned.empty:
+    cleaned = cleaned[~cleaned.isin(MISSING)]
+    if any(cleaned.isin(words).all() for words in (YES_NO, TRUE_FALSE)):
         return True
+    cleaned = cleaned[~cleaned.isin(NO_NUMBER)]
     numeric = cleaned.str.fullmatch(r"[-+($€£'=\" ]*[.,]?\d[\d.,' ]*(e[-+]?\d+)?[%)$€£\" -]*")
-    return bool(numeric.mean() >= 0.5 or cleaned.isin(ANSWERS).all())
+    # Most rows, or most distinct values: a word for "missing" may fill most of the rows.
+    return bool(numeric.any() and max(numeric.mean(), numeric[~cleaned.duplicated()].mean()) >= 0.5)
 
 
 def numbers(column: pd.Series, decimal: str | None, advice: str = "") -> Array:

@@ -38,7 +38,10 @@ def _check_study(study: Study) -> None:
             f"{key if block[name] else 'model'}.{name} = {study[name]}"
             for name in ("beta_r", "beta_m")
         )
-        raise InputError(f"{first} and {second} differ in length. Give each covariate one entry.")
+        own = ", or set the experiment's own to null" if block["beta_r"] or block["beta_m"] else ""
+        raise InputError(
+            f"{first} and {second} differ in length. Give each covariate one entry{own}."
+        )
     # The first test spares building millions of cells only to count them.
     grids = prod(len(block.get(name, [0])) for name in ("n", "sigma_u", "delta"))
     if grids > MOST_CELLS or len(study.cells) > MOST_CELLS:

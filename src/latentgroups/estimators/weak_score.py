@@ -78,7 +78,7 @@ def _probe(x: Array, bases: list[Array], p: Array, train: int, seed: int) -> lis
     from scipy.special import expit, logit
 
     targets = np.array([p, logit(np.clip(p, 1e-12, 1 - 1e-12))])[:, :train]
-    fits = []
+    fits: list[Array] = []
     for features in bases:
         if not fits or len(features) <= train / 2:
             ridge = FoldedRidge(features[:, :train], [slice(None)])

@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 
     Measures = dict[str, Measure]
 
+__all__ = ["Cell", "Design", "Estimator", "Experiment", "Study"]
+
 PAPER = ("baseline", "boundary", "calibration", "threshold", "heterogeneity")
 EXTENSIONS = (
     "equivalence",

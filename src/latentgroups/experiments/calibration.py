@@ -7,8 +7,6 @@ from dataclasses import replace
 from math import nan
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from latentgroups.config import schema
 from latentgroups.experiments import ESTIMATORS, Experiment, Study
 from latentgroups.reporting import figures, tables
@@ -124,13 +122,11 @@ def figure(results: Results, figure: Figure) -> None:
 
 
 def within_bound(results: Results) -> Finding:
-    found = checks(results, "oracle", "bias", "sharp_bound")
-    return decide(
-        check._replace(
-            predicted=float(np.clip(check.found.value, -check.predicted, check.predicted))
-        )
-        for check in found
-    )
+    def excess(check: Check) -> Check:
+        beyond = check.found._replace(value=max(0.0, abs(check.found.value) - check.predicted))
+        return Check(f"the excess of {check.what} over the bound", beyond, 0, check.margin)
+
+    return decide(map(excess, checks(results, "oracle", "bias", "sharp_bound")))
 
 
 EXPERIMENT = Experiment(

@@ -109,7 +109,8 @@ EXPERIMENT = Experiment(
     measures=threshold.measures,
     table=table,
     figure=figure,
-    figure_caption=r"Both threshold estimators, with 95% Monte Carlo intervals, against $\kappa\tau$. "
+    figure_caption=r"Both threshold estimators, with 95% Monte Carlo intervals, against "
+    r"$\kappa\tau$. "
     "The proposition's conditions hold at 0 in each panel.",
     claims=[
         Claim(

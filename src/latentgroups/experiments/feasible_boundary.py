@@ -15,7 +15,7 @@ from latentgroups.reporting.claims import (
     decide,
     precise,
 )
-from latentgroups.reporting.results import Results, group, title
+from latentgroups.reporting.results import Results, group
 from latentgroups.reporting.tables import Column, Table
 from latentgroups.simulation import methods
 from latentgroups.simulation.cell import Cell, Estimator
@@ -42,6 +42,7 @@ def cells(study: Study) -> list[Cell]:
 
 def table(results: Results) -> Table:
     study = results.study
+    checked = min(study["weak_score_replications"], results.replications)
     return Table(
         "The orthogonal score near the boundary",
         [
@@ -55,9 +56,9 @@ def table(results: Results) -> Table:
             Column("Warned", "flagged", lambda share: tables.plain(share, 2)),
         ],
         [[(cell, "orthogonal") for cell in cells] for cells in group(results.cells, "design", "n")],
-        rf"The nonlinear $\mu$ adds $c\sin(2\beta_r'X)$, with $c={study['curvature']:g}$. SD known: "
-        "the orthogonal score with the true nuisances. The later columns fit them. Warned: how often "
-        f"the weak_score rule fires, in the first {min(study['weak_score_replications'], results.replications)} replications.",
+        rf"The nonlinear $\mu$ adds $c\sin(2\beta_r'X)$, with $c={study['curvature']:g}$. "
+        "SD known: the orthogonal score with the true nuisances. The later columns fit them. "
+        f"Warned: how often the weak_score rule fires, in the first {checked} replications.",
     )
 
 
@@ -86,7 +87,9 @@ def figure(results: Results, figure: Figure) -> None:
         left.set_ylabel("RMSE")
         right.set_ylabel("Coverage, and warning rate")
         for ax, which in ((left, "xy"), (right, "x")):
-            heading = f"{title(cells[0].label)} μ, {results.describe(cells[0], 'n', but='design sigma_u')}"
+            heading = results.describe(cells[0], "design", "n", but="sigma_u").replace(
+                ",", " μ,", 1
+            )
             ax.set(xlabel="Residual score variance V*", title=heading)
             figures.logarithmic(ax, which)
     figures.legend(figure)
@@ -131,7 +134,7 @@ EXPERIMENT = Experiment(
     claims=[
         Claim(
             "Section 7",
-            "With known nuisances, the oracle and the orthogonal score are asymptotically equivalent.",
+            "With known nuisances, the oracle and orthogonal scores are asymptotically equivalent.",
             equivalent,
         ),
         Claim(

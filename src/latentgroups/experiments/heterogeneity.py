@@ -40,7 +40,8 @@ def table(results: Results) -> Table:
 
     study, groups = results.study, group(results.cells, "design", "sigma_u")
     notes = [
-        rf"$\tau(X)=\tau_0+\tau_1X_1$ with $\tau_0={study['tau']:g}$ and $\tau_1={study['tau_slope']:g}$.",
+        rf"$\tau(X)=\tau_0+\tau_1X_1$ with $\tau_0={study['tau']:g}$ "
+        rf"and $\tau_1={study['tau_slope']:g}$.",
         r"Bias, RMSE and coverage refer to $\bar\tau=E[\tau(X)\mathrm{Var}(p\mid X)]/V^*$.",
         *(
             rf"Design {first.label}: $\mathrm{{Var}}(p\mid X)={variance(first.design)}\,r(1-r)$."

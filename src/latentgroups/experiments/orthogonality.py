@@ -184,7 +184,7 @@ EXPERIMENT = Experiment(
     claims=[
         Claim(
             "Section 7",
-            "The plug-in's bias is first order in the error of $m$, and second order in that of $r$.",
+            "The plug-in's bias is first order in an error in $m$, and second order in $r$.",
             lambda results: decide(
                 order(results, "plugin", "error in m", 1)
                 + order(results, "plugin", "error in r", 2)

@@ -136,8 +136,8 @@ def table(results: Results) -> Table:
             *map(fitting, KINDS),
         ],
         [[(cell, "plugin") for cell in cells] for cells in group(results.cells, "design")],
-        "Least and most: the bias over all penalties, fitted on the same draws. The last two columns "
-        "give the penalties, interpolated within the grid, whose bias lies within "
+        "Least and most: the bias over all penalties, fitted on the same draws. The last two "
+        "columns give the penalties, interpolated within the grid, whose bias lies within "
         f"{limit(results):.2f} standard errors of the published one.",
     )
 
@@ -206,7 +206,7 @@ EXPERIMENT = Experiment(
     claims=[
         Claim(
             "Proposition 5",
-            "The plug-in is consistent when its nuisances are: a small fixed penalty leaves no bias.",
+            "The plug-in is consistent when its nuisances are: a small penalty leaves no bias.",
             consistent,
         ),
         Claim(

@@ -63,7 +63,7 @@ class Plan(Layout):
         return self.studies[name]
 
     def reported(self, targets: Collection[str]) -> list[str]:
-        """The experiments in the report. An extension is there if asked for, or already simulated."""
+        """The experiments in the report, with extensions that are asked for or simulated."""
         everything = self.config["with_extensions"] or "extensions" in targets
         return [
             name
@@ -88,6 +88,13 @@ class Plan(Layout):
         return [
             str(path) for name in names for path in (*self.shards(name), *self.files(name).values())
         ]
+
+    @property
+    def shard_pattern(self) -> str:
+        """Matches the shards that this config can write: not those that also hold dropped cells."""
+        current = {cell.key for study in self.studies.values() for cell in study.cells}
+        kept = {digest(s.keys) for s in self._shards.values() if not current.issuperset(s.keys)}
+        return "".join(rf"(?!.*_{name}\.parquet)" for name in sorted(kept)) + ".+"
 
     def work(self, name: str, shard: str) -> tuple[list[Cell], range]:
         """The cells and the replications of a planned shard."""

@@ -1,1 +1,1 @@
-"""From stored rows to measures, tables, figures, verdicts and the report. Nothing here simulates."""
+"""From stored rows to measures, tables, figures, verdicts and the report. Nothing simulates."""

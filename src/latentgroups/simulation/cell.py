@@ -92,7 +92,7 @@ class Cell:
 
 
 def run(cells: Sequence[Cell], seed: int, replications: range) -> list[Array]:
-    """Simulate cells that share a base design. Each gets (estimators, Fit's fields, replications)."""
+    """Simulate cells that share their draws. Each gets (estimators, Fit fields, replications)."""
     base = cells[0].design.base
     batch = max(1, min(64, BATCH_NUMBERS // (base.n * max(8, *(cell.width for cell in cells)))))
     fits = [np.empty((len(cell.estimators), len(Fit._fields), len(replications))) for cell in cells]

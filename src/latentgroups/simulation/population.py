@@ -76,7 +76,7 @@ class Population:
 
     @property
     def threshold_limit(self) -> float:
-        """The limit of Proposition A.1's estimator, with or without the proposition's conditions."""
+        """The limit of Proposition A.1's estimator, whether or not its conditions hold."""
         above, a_above = self._tail(0.5)
         spread = self.mean(above) * self.mean(1 - above)
         return self.mean(self.design.effect(self.x1) * a_above) / spread if spread else np.nan
@@ -101,7 +101,7 @@ class Population:
 
     @cached_property
     def _score_nodes(self) -> tuple[Array, Array]:
-        """Values of p (nodes of X, nodes of p) and their weights given X, split at the jump at ½."""
+        """Values of p (nodes of X, nodes of p) and their weights given X, split at ½."""
         from scipy import special
 
         below = 1 - self._tail(0.5)[0][:, None]
