@@ -123,7 +123,7 @@ def workflow(*arguments: str, local: bool = True) -> tuple[float, float]:
 
 
 def in_floors(rounds: int, *arguments: str, local: bool = True) -> tuple[float, float, float]:
-    """The median seconds and ratio to F, with F measured before and after each run, and the peak."""
+    """The median seconds and ratio to F, measured before and after each run, and the peak."""
     floors, runs = [floor()], []
     for _ in range(rounds):
         seconds, peak = workflow(*arguments, local=local)

@@ -6,7 +6,6 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -39,6 +38,7 @@ def replicate(
     from latentgroups.config.limits import check
     from latentgroups.config.resolve import resolve
     from latentgroups.pipeline import workflow_folder
+    from latentgroups.pipeline.steps import Layout
 
     if cores != "all" and not (cores.isdecimal() and int(cores)):
         raise InputError(f"--cores is {cores!r}, but must be a whole number from 1, or all.")
@@ -47,24 +47,17 @@ def replicate(
     for target in targets:
         if target not in known:
             raise InputError(f"There is no target {target!r}. {suggest(target, known)}")
-    # Snakemake works inside the output folder, so other paths must not be relative.
-    folder = (output or Path(config["output"])).expanduser().resolve()
+    # Snakemake works in a folder of ours, away from any config.yaml, so no path may be relative.
+    config = resolve(config, {"output": Path(output or config["output"]).expanduser().resolve()})
     for block in config["experiments"].values():
         if "definition" in block:
             block["definition"] = str(Path(block["definition"]).expanduser().resolve())
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory() as scratch:
-        resolved = Path(scratch) / "config.json"
-        write_text(resolved, json.dumps(config | {"output": "."}))
-        command = [sys.executable, "-m", "snakemake", *targets, "--cores", cores]
-        command += [
-            "--snakefile",
-            str(workflow_folder() / "Snakefile"),
-            "--configfile",
-            str(resolved),
-        ]
-        command += ["--profile", str(workflow_folder() / "workflow" / "profiles" / "local")]
-        return subprocess.run(command, cwd=folder, check=False).returncode
+    layout, workflow = Layout(config), workflow_folder()
+    layout.store_config()
+    command = [sys.executable, "-m", "snakemake", *targets, "--cores", cores]
+    command += ["--snakefile", str(workflow / "Snakefile"), "--configfile", str(layout.snapshot)]
+    command += ["--profile", str(workflow / "workflow" / "profiles" / "local")]
+    return subprocess.run(command, cwd=layout.state, check=False).returncode
 
 
 def replay(configfile: Path | None = None, **cell: Any) -> int:

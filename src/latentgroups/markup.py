@@ -42,7 +42,7 @@ def to_latex(text: str) -> str:
 def to_html(text: str) -> str:
     from latex2mathml.converter import convert
 
-    parts = _MATH.split(text)
+    parts = _MATH.split(text.replace("{,}", r"\text{,}"))
     html = "".join(convert(part) if k % 2 else escape(part) for k, part in enumerate(parts))
     return html.replace(' xmlns="http://www.w3.org/1998/Math/MathML"', "")
 

@@ -40,6 +40,8 @@ def read(
     try:
         if path.stat().st_size > MOST_BYTES:
             raise InputError(f"{path} is over {MOST_BYTES / 1e9:g} GB, the limit.")
+        if not path.is_file():
+            raise InputError(f"{path} is a folder or a pipe. Give the path of a file.")
         with path.open("rb") as file:
             start = file.read(11)
         if start.startswith(b"PK\x03\x04"):

@@ -45,7 +45,7 @@ def read_config(path: Path) -> dict[str, Any]:
         _check(root, [], path)
         settings = {} if root is None else loader.construct_document(root)
     except OSError as error:
-        raise InputError(f"Cannot read the config {path}: {error.strerror}.") from None
+        raise InputError(f"Cannot read the config {path}: {error.strerror or error}.") from None
     except (UnicodeError, yaml.reader.ReaderError):
         raise InputError(f"The config {path} is not readable text. Save it as UTF-8.") from None
     except yaml.MarkedYAMLError as error:

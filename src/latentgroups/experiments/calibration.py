@@ -11,6 +11,7 @@ from latentgroups.config import schema
 from latentgroups.experiments import ESTIMATORS, Experiment, Study
 from latentgroups.reporting import figures, tables
 from latentgroups.reporting.claims import (
+    Check,
     Claim,
     Finding,
     checks,

@@ -1,6 +1,5 @@
 """All that the Snakefile needs to know, worked out before any job starts."""
 
-import json
 import shlex
 import sys
 from collections.abc import Collection
@@ -11,7 +10,7 @@ from latentgroups.config.limits import check
 from latentgroups.config.resolve import Layer, resolve
 from latentgroups.errors import InputError
 from latentgroups.experiments import Study
-from latentgroups.files import PACKAGE, digest, write_text
+from latentgroups.files import PACKAGE, digest
 from latentgroups.pipeline.sharding import cover, seconds
 from latentgroups.pipeline.steps import Layout
 from latentgroups.simulation.cell import Cell
@@ -32,11 +31,8 @@ class Plan(Layout):
             for name, coverage in self.coverage.items()
             for shard in coverage.shards
         }
-        # Jobs read this copy, so editing config.yaml during a run cannot mix two configs.
-        self.snapshot = self.state / f"config_{digest(self.config)}.json"
         try:
-            if not self.snapshot.exists():
-                write_text(self.snapshot, json.dumps(self.config))
+            self.store_config()
             for study in self.studies.values() if lead else ():
                 self.summarise(study).request()
                 self.render(study).request()

@@ -67,6 +67,12 @@ class Layout:
         self.output = Path(config["output"]).expanduser()
         self.results = self.output / "results"
         self.state = self.results / ".state"
+        self.snapshot = self.state / f"config_{digest(config)}.json"
+
+    def store_config(self) -> None:
+        """Jobs read this copy, so editing config.yaml during a run cannot mix two configs."""
+        if not self.snapshot.exists():
+            write_text(self.snapshot, json.dumps(self.config))
 
     def files(self, name: str) -> dict[str, Path]:
         """An experiment's summary, table and figure."""

@@ -91,7 +91,7 @@ def checks(
             margin = SD_MARGIN * target
         else:
             margin = MEAN_MARGIN * results.value(cell, estimator, "sd")
-        name = "rejection rate" if measure == "flagged" else measure.replace("sd", "SD")
+        name = "rate of warnings" if measure == "flagged" else measure.replace("sd", "SD")
         what = f"the {name} ({title(estimator).lower()}; {results.describe(cell)})"
         found.append(Check(what, value, target, margin))
     return found

@@ -157,7 +157,7 @@ def latex(table: Table, results: Results) -> str:
             caption = to_latex(table.full_caption(results))
             lines += [rf"\caption{{{caption}}}", rf"\label{{tab:{results.study.name}}}"]
         if len(columns) > 6:
-            lines.append(r"\footnotesize\setlength{\tabcolsep}{3pt}")
+            lines.append(r"\footnotesize\setlength{\tabcolsep}{4pt}")
         lines += [
             r"\begin{threeparttable}",
             rf"\begin{{tabular}}{{{''.join(column.align for column in columns)}}}",
