@@ -110,6 +110,11 @@ def test_folds_keep_clusters_whole():
         fit(frame, cluster="c", folds=np.arange(400) // 100)
 
 
+def test_a_score_that_varies_only_between_clusters_is_not_called_weak():
+    areas = np.arange(4000) % 400
+    assert not codes(fit(dataset(n=400).loc[areas].assign(c=areas), cluster="c"))
+
+
 def test_intervals_cover_and_the_tests_hold_their_size():
     truth = dataset(n=2_000_000, labelled=1).groupby("g").y.mean().diff().iloc[-1]
     results = [fit(dataset(seed), labels="g", weights="w", cluster="c") for seed in range(250)]

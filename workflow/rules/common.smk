@@ -49,7 +49,8 @@ def per_attempt(estimate):
 
 
 onstart:
-    # Writes are atomic, so a shard that exists is whole, even if a kill left it marked otherwise.
+    # Writes are atomic, so an output that is current is whole, even if a kill left it marked.
     for job in workflow.dag.jobs:
-        if not workflow.dag.needrun(job) and job.rule.name == "simulate":
+        marked = workflow.async_run(workflow.persistence.incomplete(job))
+        if marked and not workflow.dag.needrun(job):
             workflow.persistence.cleanup(job)

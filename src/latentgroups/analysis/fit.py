@@ -1,7 +1,6 @@
 """`estimate`: the cross-fitted orthogonal estimator, and everything reported beside it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -16,15 +15,11 @@ from latentgroups.analysis import diagnostics
 from latentgroups.analysis.crossfit import CrossFit, assign_folds, check_learner
 from latentgroups.analysis.dataset import Roles, prepare
 from latentgroups.analysis.diagnostics import Notice
-from latentgroups.analysis.plot import binned
 from latentgroups.analysis.reading import read
 from latentgroups.analysis.result import Interval, Result
+from latentgroups.analysis.split import run_split
 from latentgroups.errors import InputError
-from latentgroups.estimators import recalibration, weak_score
-from latentgroups.estimators.gap import marginal_gap
-from latentgroups.estimators.label_tests import Test
-from latentgroups.estimators.learners import standardised
-from latentgroups.estimators.moments import Array, Estimate, orthogonal_score
+from latentgroups.estimators.moments import Array
 from latentgroups.estimators.sensitivity import sensitivity
 
 DELTAS = (0.01, 0.02, 0.05, 0.1)
@@ -93,19 +88,14 @@ def estimate(
             raise InputError(labelled.message)
         notices, labelled = [labelled, *notices], None
 
-    rng, splits = np.random.default_rng(seed), []
-    assigned = assign_folds(dataset, folds, rng)
+    rng = np.random.default_rng(seed)
+    assigned, splits = assign_folds(dataset, folds, rng), []
     fits = (4 if recalibrate else 2) * len(assigned) * repeats
     with tqdm(total=fits, desc="Fitting", delay=3, leave=False, disable=not progress) as bar:
         for repeat in range(repeats):
-            fit = CrossFit(
-                dataset,
-                assign_folds(dataset, folds, rng) if repeat else assigned,
-                learner,
-                seed,
-                bar.update,
-            )
-            splits.append(_split(fit, labelled, recalibrate, diagnose=repeat == 0))
+            assigned = assign_folds(dataset, folds, rng) if repeat else assigned
+            fit = CrossFit(dataset, assigned, learner, seed, bar.update)
+            splits.append(run_split(fit, labelled, recalibrate, diagnose=repeat == 0))
     first = splits[0]
 
     critical = float(ndtri((1 + level) / 2))
@@ -118,9 +108,9 @@ def estimate(
     terms = {
         name: _median([split.terms[name] for split in splits], critical) for name in first.terms
     }
-    v_star, breakdown = np.median(
-        [(split.v_star, split.breakdown) for split in splits], axis=0
-    ).tolist()
+    v_star = float(np.median([split.v_star for split in splits]))
+    breakdown = float(np.median([split.breakdown for split in splits]))
+    variance = float(dataset.sampling.mean(dataset.sampling.centre(dataset.p) ** 2))
     as_given = terms.get("uncorrected", terms["tau"]).estimate
     return Result(
         outcome=outcome,
@@ -130,8 +120,7 @@ def estimate(
         level=level,
         terms=terms,
         v_star=v_star,
-        residual_share=v_star
-        / float(dataset.sampling.mean(dataset.sampling.centre(dataset.p) ** 2)),
+        residual_share=v_star / variance,
         sensitivity=[sensitivity(as_given, float(size), breakdown) for size in deltas],
         breakdown_delta=breakdown,
         tests=first.tests,
@@ -145,63 +134,6 @@ def estimate(
     )
 
 
-@dataclass
-class Split:
-    """What one split into folds gives. The diagnostics reported are the first split's."""
-
-    terms: dict[str, tuple[float, float]]
-    v_star: float
-    breakdown: float
-    learners: dict[str, str]
-    tests: dict[str, Test]
-    notices: list[Notice]
-    bins: dict[str, Array]
-
-
-def _split(fit: CrossFit, labelled: Array | None, recalibrate: bool, diagnose: bool) -> Split:
-    data, sampling = fit.data, fit.data.sampling
-    (a, r_learner), (residual, m_learner) = fit.residual(data.p), fit.residual(data.y)
-    tau = orthogonal_score(a, residual, sampling)
-    notices: list[Notice] = []
-    tests: dict[str, Test] = {}
-    if diagnose and data.x.size:
-        strength = weak_score.strength(data.x, data.p, a, fit.seed)
-        if strength.weak:
-            notices.append(diagnostics.weak_score(strength, data, residual))
-
-    terms: dict[str, Estimate] = {
-        "tau": tau,
-        "marginal_gap": marginal_gap(data.y, data.p, tau, sampling),
-    }
-    if recalibrate and data.g is not None:
-        powers = recalibration.score_terms(data.p)
-        powers = np.array([a, *(fit.residual(power)[0] for power in powers[1:])])
-        corrected = recalibration.recalibrate(
-            data.p, data.g, powers, standardised(data.x), fit.folds, sampling
-        )
-        terms = {"tau": corrected.effect(residual), "marginal_gap": corrected.marginal_gap(data.y)}
-    terms["composition"] = terms["marginal_gap"] - terms["tau"]
-    if recalibrate:
-        terms["uncorrected"] = tau
-    if np.ptp(high := (data.p > 0.5).astype(float)):
-        terms["threshold"] = orthogonal_score(fit.linear_residual(high), residual, sampling)
-    if labelled is not None and data.g is not None:
-        tests, terms["labelled"] = diagnostics.use_labels(data, data.g, labelled, a, residual)
-        notices += diagnostics.rejections(tests, recalibrate)
-        if recalibrate and corrected.strength < recalibration.WEAK_BELOW:
-            notices.append(diagnostics.weak_recalibration(corrected.strength))
-    bins = binned(data, a, residual, labelled) if diagnose else {}
-    return Split(
-        {name: (float(term.value), float(term.se)) for name, term in terms.items()},
-        float(tau.jacobian),
-        float(tau.jacobian / sampling.mean(np.abs(a))),
-        {"outcome": m_learner, "score": r_learner},
-        tests,
-        notices,
-        bins,
-    )
-
-
 def _median(splits: list[tuple[float, float]], critical: float) -> Interval:
     """The median estimate, with the median of each split's variance plus its squared distance."""
     values, errors = np.array(splits).T
@@ -211,13 +143,9 @@ def _median(splits: list[tuple[float, float]], critical: float) -> Interval:
 
 
 def _names(columns: Sequence[str] | str | None) -> list[str]:
-    return (
-        []
-        if columns is None
-        else [columns]
-        if isinstance(columns, str)
-        else list(map(str, columns))
-    )
+    if isinstance(columns, str):
+        return [columns]
+    return [] if columns is None else [str(name) for name in columns]
 
 
 def _check_options(

@@ -44,10 +44,13 @@ class Strength:
         return self.limit < max(WEAK_SHARE, WEAK_SIGNAL * self.fitted)
 
 
-def strength(x: Array, p: Array, a: Array, seed: int) -> Strength:
+def strength(x: Array, p: Array, a: Array, seed: int, clusters: Array | None = None) -> Strength:
     """Probe the score p with the controls x (n, d), against its cross-fitted residual a."""
     size = min(len(p), max(PROBE_ROWS, ROWS_PER_CONTROL * x.shape[1]))
-    rows = np.random.default_rng(seed).choice(len(p), size, replace=False)
+    rng = np.random.default_rng(seed)
+    rows = rng.choice(len(p), size, replace=False)
+    if clusters is not None:  # so that the probe cannot learn a held-out cluster from its own rows
+        rows = rows[np.argsort(rng.permutation(clusters.max() + 1)[clusters[rows]], kind="stable")]
     x, p, a = x[rows], p[rows], a[rows]
     train = len(p) * 2 // 3
 
