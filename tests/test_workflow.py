@@ -145,7 +145,10 @@ def test_a_killed_run_resumes_and_keeps_its_shards(project, moment):
     assert finished
     assert not (project.results / "report.html").exists()
 
+    draft = project.results / ".summary.csv.0123abcd.tmp"
+    draft.touch()
     project.run(*LOCAL)
+    assert not draft.exists()
     assert finished.items() <= project.shards().items()
     assert IDLE in project.run("--nolock")
     resumed = project.outputs()

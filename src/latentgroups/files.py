@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent
+DRAFTS = f".*.{'[0-9a-f]' * 8}.tmp"  # the pattern of what `atomic` leaves if it is killed
 
 
 @contextmanager

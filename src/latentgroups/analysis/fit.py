@@ -57,7 +57,7 @@ def estimate(
         learner: "linear", "boosting", a scikit-learn regressor, or "auto": for each of m and r,
             whichever of the first two has the smaller out-of-fold error.
         folds: Their number, or a fold label for each row.
-        repeats: Random splits. The result is their median, and its error includes their spread.
+        repeats: Random splits. Estimates and tests are their medians; errors include the spread.
         seed: Seeds the splits, and any learner that has no seed of its own.
         level: Of the intervals.
         delta: The calibration errors at which to report the range of τ.
@@ -97,6 +97,13 @@ def estimate(
             fit = CrossFit(dataset, assigned, learner, seed, bar.update)
             splits.append(run_split(fit, labelled, recalibrate, diagnose=repeat == 0))
     first = splits[0]
+    tests = {
+        name: sorted((split.tests[name] for split in splits), key=lambda t: t.p_value)[repeats // 2]
+        for name in first.tests
+    }
+    notices = (
+        first.notices + (diagnostics.rejections(tests, recalibrate) if tests else []) + notices
+    )
 
     critical = float(ndtri((1 + level) / 2))
     n_clusters = None
@@ -123,13 +130,13 @@ def estimate(
         residual_share=v_star / variance,
         sensitivity=[sensitivity(as_given, float(size), breakdown) for size in deltas],
         breakdown_delta=breakdown,
-        tests=first.tests,
+        tests=tests,
         learners=first.learners,
         n_used=len(dataset.y),
         n_labelled=0 if dataset.g is None else int(np.isfinite(dataset.g).sum()),
         n_clusters=n_clusters,
         dropped=dataset.dropped,
-        warnings=first.notices + notices,
+        warnings=notices,
         _bins=first.bins,
     )
 

@@ -17,7 +17,7 @@ from latentgroups.estimators.moments import Array, Estimate, orthogonal_score
 
 @dataclass
 class Split:
-    """What one split into folds gives. The diagnostics reported are the first split's."""
+    """What one split into folds gives. The notices, bins and learners reported are the first's."""
 
     terms: dict[str, tuple[float, float]]
     v_star: float
@@ -57,7 +57,6 @@ def run_split(fit: CrossFit, labelled: Array | None, recalibrate: bool, diagnose
         terms["threshold"] = orthogonal_score(fit.linear_residual(high), residual, sampling)
     if labelled is not None and data.g is not None:
         tests, terms["labelled"] = diagnostics.use_labels(data, data.g, labelled, a, residual)
-        notices += diagnostics.rejections(tests, recalibrate)
         if recalibrate and corrected.strength < recalibration.WEAK_BELOW:
             notices.append(diagnostics.weak_recalibration(corrected.strength))
     bins = binned(data, a, residual, labelled) if diagnose else {}

@@ -9,7 +9,7 @@ from importlib import metadata
 
 from latentgroups import __version__, experiments
 from latentgroups.experiments import Study
-from latentgroups.files import sha256
+from latentgroups.files import DRAFTS, sha256
 from latentgroups.pipeline import workflow_folder
 from latentgroups.pipeline.sharding import cover
 from latentgroups.pipeline.steps import Layout, package_digest
@@ -43,11 +43,15 @@ def manifest(layout: Layout, studies: list[Study]) -> str:
 
 
 def remove_leftovers(layout: Layout, reported: Collection[str]) -> None:
-    """Delete the tables and figures of experiments that this run leaves out. Their shards stay."""
+    """Delete killed jobs' drafts, and all but the shards of experiments that are left out."""
     earlier = {path.stem.partition("_")[2] for path in layout.state.glob("render_*.receipt")}
-    for name in {*experiments.BUILT_IN, *earlier} - {*reported}:
-        for path in layout.files(name).values():
-            path.unlink(missing_ok=True)
+    left_out = {*experiments.BUILT_IN, *earlier} - {*reported}
+    for path in [
+        *(path for name in left_out for path in layout.files(name).values()),
+        *layout.results.rglob(DRAFTS),
+        *(layout.output / "figures").glob(DRAFTS),
+    ]:
+        path.unlink(missing_ok=True)
 
 
 def _commit() -> str | None:
