@@ -11,13 +11,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.ensemble import GradientBoostingClassifier, RandomForestRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.model_selection import PredefinedSplit
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import PolynomialFeatures
+from sklearn.preprocessing import PolynomialFeatures, scale
 from support import CONTROLS, Z, assert_rate, compile_latex, dataset
 
 from latentgroups import InputError, estimate
 from latentgroups.cli import main
+from latentgroups.estimators.learners import PENALTIES
 
 
 def fit(frame, controls=CONTROLS, **options):
@@ -43,6 +45,27 @@ def test_agrees_with_doubleml_on_the_same_folds_and_learners(learner):
     result = fit(frame, learner=learner, folds=folds)
     expected = [model.coef[0], model.se[0], *model.confint().iloc[0]]
     assert [result.estimate, result.se, *result.ci] == pytest.approx(expected, abs=1e-8)
+
+
+def test_the_linear_learner_is_sklearns_ridge_at_the_best_penalty():
+    frame, folds = dataset(), np.random.default_rng(0).integers(5, size=600)
+    x, w = scale(frame[CONTROLS]), (frame.w / frame.w.mean()).to_numpy()
+
+    def residual(target, penalty):
+        fitted = np.empty(600)
+        for train, test in PredefinedSplit(folds).split():
+            model = Ridge(penalty * w[train].sum()).fit(x[train], target[train], w[train])
+            fitted[test] = model.predict(x[test])
+        return target - fitted
+
+    def best(target):
+        tried = [residual(target, penalty) for penalty in PENALTIES]
+        fitted = target - min(tried, key=lambda errors: w @ errors**2)
+        return target - fitted.clip(target.min(), target.max())
+
+    a, r = best(frame.p.to_numpy()), best(frame.y.to_numpy())
+    expected = (w * a) @ r / ((w * a) @ a)
+    assert fit(frame, folds=folds, weights="w").estimate == pytest.approx(expected, abs=1e-8)
 
 
 @pytest.mark.parametrize("weights", [None, "w"])

@@ -61,9 +61,8 @@ class CrossFit:
 
     @cached_property
     def ridge(self) -> FoldedRidge:
-        return FoldedRidge(
-            learners.standardised(self.data.x), self.folds, self.data.sampling.weights
-        )
+        features = learners.standardised(self.data.x)
+        return FoldedRidge(features, self.folds, self.data.sampling.weights, overwrite=True)
 
     def linear_residual(self, target: Array) -> Array:
         """Without controls there is nothing to overfit, and the whole sample's mean serves."""

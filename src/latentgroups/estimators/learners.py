@@ -1,6 +1,8 @@
 """Cross-fitted predictions from scikit-learn regressors, and the two built-in learners."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,19 +10,34 @@ import numpy as np
 from latentgroups.estimators.moments import Array
 from latentgroups.estimators.ridge import FoldedRidge, Folds
 
+SMALL = 10_000  # rows
 PENALTIES = np.r_[1e-9, np.logspace(-5, 2, 15)]  # per row, on standardised features
+
+
+@cache
+def _thread_pools() -> Any:
+    import sklearn.ensemble  # noqa: F401 (loads the OpenMP library, for the controller to find)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def threads_for(rows: int) -> AbstractContextManager[Any]:
+    """One thread for a small fit, where more spend their time waiting for each other."""
+    return _thread_pools().limit(limits=1) if rows < SMALL else nullcontext()
 
 
 def standardised(x: Array) -> Array:
     """Features (k, n) for a ridge: the constant, then the varying columns of x (n, d)."""
-    spans = np.ptp(x, axis=0)
-    features = np.empty((np.count_nonzero(spans) + 1, len(x)))
+    features, count = np.empty((x.shape[1] + 1, len(x))), 1
     features[0] = 1
-    for row, column in zip(features[1:], np.flatnonzero(spans), strict=True):
-        np.divide(x[:, column], spans[column], out=row)  # so that no scale overflows when squared
-        row -= row.mean()
-        row *= np.sqrt(len(row) / np.einsum("i,i", row, row))
-    return features
+    for column in x.T:
+        if span := np.ptp(column):
+            row = np.divide(column, span, out=features[count])  # so that no square overflows
+            row -= row.mean()
+            row *= np.sqrt(len(row) / np.einsum("i,i", row, row))
+            count += 1
+    return features[:count]
 
 
 class Linear:
@@ -57,7 +74,7 @@ class Linear:
         trees = HistGradientBoostingRegressor(
             max_iter=300,
             learning_rate=0.2,
-            max_leaf_nodes=4 if len(x) < 10_000 else 16,
+            max_leaf_nodes=4 if len(x) < SMALL else 16,
             early_stopping=True,
             validation_fraction=0.15,
             n_iter_no_change=20,
@@ -65,7 +82,8 @@ class Linear:
         fitted, scale = self.predict(), self.target.std() or 1.0  # the stopping rule has units
         for k, fold in enumerate(self.ridge.folds):
             rest = (self.target - self.predict(without=k)) / scale
-            fitted[fold] += scale * _held_out(trees, x, rest, fold, seed, self.ridge.weights)
+            with threads_for(len(x)):
+                fitted[fold] += scale * _held_out(trees, x, rest, fold, seed, self.ridge.weights)
             tick()
         return fitted
 

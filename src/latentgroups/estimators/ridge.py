@@ -39,9 +39,19 @@ class FoldedRidge:
     sample's less the fold's own, so no fit returns to the rows.
     """
 
-    def __init__(self, features: Array, folds: Folds, weights: Array | None = None) -> None:
+    def __init__(
+        self, features: Array, folds: Folds, weights: Array | None = None, overwrite: bool = False
+    ) -> None:
+        """With `overwrite`, the features (k, n) are sorted by fold in place, to spare a copy."""
         self.folds, self.weights = folds, weights
-        self.blocks = [_take(features, fold) for fold in folds]
+        if overwrite:
+            rows = [np.r_[fold] for fold in folds]
+            order = np.concatenate(rows)
+            for feature in features:
+                feature[:] = feature.take(order)
+            self.blocks = np.split(features, np.cumsum([len(part) for part in rows])[:-1], axis=-1)
+        else:
+            self.blocks = [_take(features, fold) for fold in folds]
         # In two parts, because NumPy sends F F' to a routine that is half as fast at this size.
         parts = [[block[..., rows, :] for block in self.blocks] for rows in (np.s_[:1], np.s_[1:])]
         self.grams = np.concatenate([self._sums(part) for part in parts], axis=-1)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from latentgroups.estimators.learners import fit_regressor, standardised
+from latentgroups.estimators.learners import fit_regressor, standardised, threads_for
 from latentgroups.estimators.moments import Array
 from latentgroups.estimators.ridge import FoldedRidge, monomials
 
@@ -51,7 +51,11 @@ def strength(x: Array, p: Array, a: Array, seed: int, clusters: Array | None = N
     rows = rng.choice(len(p), size, replace=False)
     if clusters is not None:  # so that the probe cannot learn a held-out cluster from its own rows
         rows = rows[np.argsort(rng.permutation(clusters.max() + 1)[clusters[rows]], kind="stable")]
-    x, p, a = x[rows], p[rows], a[rows]
+    with threads_for(size):
+        return _strength(x[rows], p[rows], a[rows], seed)
+
+
+def _strength(x: Array, p: Array, a: Array, seed: int) -> Strength:
     train = len(p) * 2 // 3
 
     def share(residual: Array) -> float:
