@@ -47,12 +47,14 @@ def draw(
     if nonlinear:
         index = index + 0.5 * np.sin(2 * x[:, 0])
         mu = mu + np.sin(2 * x[:, 0]) + 0.5 * x[:, 1] ** 2
-    if clusters:  # the score and the noise each have a part that a cluster shares
+    luck = rng.normal(size=n)
+    if clusters:  # the score, membership and the noise each have a part that a cluster shares
+        luck = 0.8 * luck + 0.6 * rng.normal(size=clusters)[cluster]
         index = index + 0.5 * rng.normal(size=clusters)[cluster]
         noise = noise + 0.5 * rng.normal(size=clusters)[cluster]
     r, c = special.expit(index), 1 / sigma_u**2 - 1
     p = rng.beta(r * c, (1 - r) * c)
-    g = (rng.random(n) < 0.5 + stretch * (p - 0.5) + shift * x[:, 1]).astype(float)
+    g = (special.ndtr(luck) < 0.5 + stretch * (p - 0.5) + shift * x[:, 1]).astype(float)
     y = mu + (1 + slope * x[:, 0]) * g + direct * p + noise
     if binary:
         y = (rng.random(n) < 0.1 + 0.4 * special.expit(mu) + 0.2 * g).astype(float)
@@ -130,6 +132,7 @@ TESTS = {
     "Both hold, binary outcome": ({"binary": True}, {}),
     "Both hold, effect varies with X": ({"slope": 1.0}, {}),
     "Both hold, weights": ({"weighted": True}, {"weights": "w"}),
+    "Both hold, 40 clusters": ({"clusters": 40}, {"cluster": "cluster"}),
     "Both hold, 100 clusters": ({"clusters": 100}, {"cluster": "cluster"}),
     "E[G] = ½ + 0.6 (p − ½)": ({"stretch": 0.6}, {}),
     "E[G] = p + 0.1 X₂": ({"shift": 0.1}, {}),

@@ -87,8 +87,6 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. An infinite bound is None."""
         fields = {name: value for name, value in asdict(self).items() if name != "_bins"}
-        for name, test in self.tests.items():
-            fields["tests"][name]["p_value"] = test.p_value
         return _finite(asdict(self.terms["tau"]) | {"n_dropped": self.n_dropped} | fields)
 
     def plot(self) -> Figure:

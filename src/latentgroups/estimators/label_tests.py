@@ -12,16 +12,9 @@ SIZE = 0.05
 
 @dataclass(frozen=True)
 class Test:
-    """A χ² statistic and its degrees of freedom."""
-
     statistic: float
     df: int
-
-    @property
-    def p_value(self) -> float:
-        from scipy.special import chdtrc
-
-        return float(chdtrc(self.df, self.statistic))
+    p_value: float
 
     @property
     def rejects(self) -> bool:
@@ -31,18 +24,19 @@ class Test:
 def calibration_test(g: Array, p: Array, features: Array, sampling: Sampling = IID) -> Test:
     """Score test of E[G − p | p, X] = 0 against a cubic in p and `features` (k, n) of X.
 
-    Under the null Var(G | p, X) = p (1 − p), which holds the size better than an estimated
-    variance does. Clusters need the estimated one.
+    Under the null Var(G | p, X) = p (1 − p). An estimated variance rejects too often, because
+    G − p is skewed. Clusters need one all the same, so the smaller of the two statistics is used.
     """
+    from scipy.special import chdtrc
+
     basis = _orthonormal(np.vstack([features, score_terms(p)]))
-    if sampling.clusters is None:
-        # The floor keeps a wrong label at p = 0 or 1 from dividing by zero.
-        spread = sampling.weigh(basis * np.sqrt(np.maximum(p * (1 - p), 1e-6)))
-    else:
-        spread = np.array([sampling.totals(row * (g - p)) for row in basis])
+    # The floor keeps a wrong label at p = 0 or 1 from dividing by zero.
+    spreads = [sampling.weigh(basis * np.sqrt(np.maximum(p * (1 - p), 1e-6)))]
+    if sampling.clusters is not None:
+        spreads.append(np.array([sampling.totals(row * (g - p)) for row in basis]))
     score = sampling.weigh(basis) @ (g - p)
-    weighted = np.linalg.lstsq(spread @ spread.T, score)[0]
-    return Test(float(score @ weighted), len(basis))
+    statistic = min(score @ np.linalg.lstsq(spread @ spread.T, score)[0] for spread in spreads)
+    return Test(float(statistic), len(basis), float(chdtrc(len(basis), statistic)))
 
 
 def exclusion_test(
@@ -52,8 +46,12 @@ def exclusion_test(
 
     G is interacted with the features, so that an effect that varies with X raises no alarm.
     """
+    from scipy.special import fdtrc
+
     slope = partial_slope(a, residual, np.vstack([features, features * g]), sampling)
-    return Test(float((slope.value / slope.se) ** 2), 1)
+    units = len(g) if sampling.clusters is None else int(sampling.clusters.max()) + 1
+    statistic = float((slope.value / slope.se) ** 2)
+    return Test(statistic, 1, float(fdtrc(1, units - 1, statistic)))
 
 
 def partial_slope(x: Array, y: Array, features: Array, sampling: Sampling = IID) -> Estimate:
