@@ -43,7 +43,7 @@ def _check_study(study: Study) -> None:
             f"{first} and {second} differ in length. Give each covariate one entry{own}."
         )
     # The first test spares building millions of cells only to count them.
-    grids = prod(len(block.get(name, [0])) for name in ("n", "sigma_u", "delta"))
+    grids = prod(np.size(block.get(name)) for name in ("n", "sigma_u", "delta"))
     if grids > MOST_CELLS or len(study.cells) > MOST_CELLS:
         raise InputError(f"{key} has over {MOST_CELLS:,} cells, the limit. Shorten its grids.")
     if len({tuple(cell.labels.values()) for cell in study.cells}) < len(study.cells):
