@@ -152,5 +152,6 @@ def test_empty_threshold_cells_are_counted_and_shown(tmp_path):
 
 
 def test_the_committed_tables_compile_within_the_margins(tmp_path):
-    tables = [(TOP / "results" / "tables" / f"{name}.tex").read_text() for name in PAPER]
+    tables = [path.read_text() for path in (TOP / "results" / "tables").glob("*.tex")]
+    assert tables
     assert "Overfull" not in compile_latex(tmp_path, tables)

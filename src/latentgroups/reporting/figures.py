@@ -51,10 +51,12 @@ def points(
 
 
 def curve(ax: Axes, x: Numbers, y: Numbers, label: str, **style: Any) -> None:
-    """Theory, as a line. A single value is drawn as a dash."""
+    """Theory, as a line. A single value gets a short one, so that its dash still shows."""
     order = np.argsort(x)
-    lone = {"marker": "_", "markersize": 18} if len(set(x)) == 1 else {"marker": ""}
-    ax.plot(np.array(x)[order], np.array(y)[order], label=label, **reference(**style | lone))
+    x, y = np.array(x)[order], np.array(y)[order]
+    if len(x) == 1:
+        x, y = x + (abs(x) or 0.1) * np.array([-0.04, 0.04]), np.repeat(y, 2)
+    ax.plot(x, y, label=label, **reference(**style | {"marker": ""}))
 
 
 def nominal(ax: Axes, results: Results) -> None:
