@@ -110,6 +110,17 @@ def test_a_missing_value_drops_its_row_and_is_counted(tmp_path, column, spelling
     assert result.estimate == fit(CLEAN.drop(index=5)).estimate
 
 
+def test_a_row_that_lacks_every_named_column_is_counted_and_an_empty_row_is_not(tmp_path):
+    frame = CLEAN.copy()
+    frame.loc[5, ["denied", "p"]] = np.nan
+    padded = frame.reindex([0, 1, -1, *range(2, 120)])
+    padded.to_excel(tmp_path / "a.xlsx", startrow=2, index=False)
+    text = saved(tmp_path, "Title\n\n" + padded.to_csv(index=False).replace("note", "note\n"))
+    for data in (frame, text, tmp_path / "a.xlsx"):
+        result = fit(data, controls=[])
+        assert (result.n_used, result.dropped) == (119, {"missing denied": 1})
+
+
 REFUSED = {
     "'income' has '31O0' in line 7: not a number": changed("income", "31O0"),
     "'income' has '31O0' in line 10": "Title\n"

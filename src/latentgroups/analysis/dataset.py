@@ -137,10 +137,9 @@ def _check_ranges(frame: pd.DataFrame, typed: dict[str, Array], roles: Roles) ->
 
 
 def _usable_rows(typed: dict[str, Array], roles: Roles) -> tuple[Array, dict[str, int]]:
-    """Each dropped row counts once, under its first reason. A blank row is no observation."""
-    missing = {name: np.isnan(column) for name, column in typed.items()}
-    used = ~np.all(list(missing.values()), axis=0)
-    reasons = {f"missing {name}": rows for name, rows in missing.items() if name != roles.labels}
+    """Each dropped row counts once, under its first reason."""
+    used = np.ones(len(typed[roles.outcome]), dtype=bool)
+    reasons = {f"missing {name}": np.isnan(typed[name]) for name in typed if name != roles.labels}
     if roles.weights is not None:
         reasons["zero weight"] = typed[roles.weights] == 0
     dropped = {}

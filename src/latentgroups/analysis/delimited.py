@@ -12,6 +12,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from latentgroups.analysis.headers import HEADER_ROWS, fold, locate, matches
+from latentgroups.analysis.values import blank_rows
 from latentgroups.errors import InputError
 from latentgroups.files import encoding_of
 
@@ -19,7 +20,7 @@ DELIMITERS = ",;\t|"
 
 
 def read_delimited(path: Path, wanted: Sequence[str]) -> pd.DataFrame:
-    """The wanted columns, indexed by their lines in the file."""
+    """The wanted columns, indexed by their lines in the file. An empty line is no row."""
     encoding = encoding_of(path)
     delimiter, line, names = _header(path, encoding, wanted)
     places = locate(names, wanted)
@@ -68,7 +69,14 @@ def read_delimited(path: Path, wanted: Sequence[str]) -> pd.DataFrame:
         types_mapper=lambda _: pd.StringDtype("pyarrow")
     )
     lines = np.arange(line + 1, line + 1 + len(frame) + len(skipped))
-    return frame.set_axis(pd.Index(lines[~np.isin(lines, skipped)], name="line"))
+    frame = frame.set_axis(pd.Index(lines[~np.isin(lines, skipped)], name="line"))
+    if blank := set(blank_rows(frame)):  # in the wanted columns; the others decide
+        with path.open(encoding=encoding, newline="") as file:
+            rows = enumerate(csv.reader(islice(file, line, None), delimiter=delimiter), line + 1)
+            frame = frame.drop(
+                index=[k for k, row in rows if k in blank and not any(map(fold, row))]
+            )
+    return frame
 
 
 def _header(path: Path, encoding: str, wanted: Sequence[str]) -> tuple[str, int, list[str]]:

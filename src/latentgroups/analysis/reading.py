@@ -13,7 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from latentgroups.analysis.delimited import read_delimited
-from latentgroups.analysis.headers import HEADER_ROWS, locate, matches
+from latentgroups.analysis.headers import HEADER_ROWS, fold, locate, matches
+from latentgroups.analysis.values import blank_rows
 from latentgroups.errors import InputError, suggest
 
 MOST_BYTES = 4 * 10**9
@@ -97,7 +98,8 @@ def _excel(path: Path, wanted: Sequence[str], sheet: str | None) -> pd.DataFrame
         raise InputError(f"{path} is empty.")
     row = -headers[name][2]
     frame = _select(cells.iloc[row + 1 :].set_axis(cells.iloc[row], axis="columns"), wanted)
-    return frame.set_axis(pd.Index(frame.index + 1, name="row"))
+    blank = [k for k in blank_rows(frame) if not any(map(fold, cells.loc[k]))]
+    return frame.set_axis(pd.Index(frame.index + 1, name="row")).drop(index=[k + 1 for k in blank])
 
 
 def _stata(path: Path, wanted: Sequence[str], controls: Sequence[str]) -> pd.DataFrame:

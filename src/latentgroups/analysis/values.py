@@ -54,6 +54,13 @@ def text(column: pd.Series) -> pd.Series:
     return cleaned.str.replace("’", "'")
 
 
+def blank_rows(frame: pd.DataFrame) -> pd.Index:
+    """The rows with nothing but spaces in any column."""
+    for name in frame:
+        frame = frame[frame[name].astype("string[pyarrow]").str.strip().fillna("?") == ""]
+    return frame.index
+
+
 def _typed(column: pd.Series) -> Array:
     """Where a mixed column, such as a spreadsheet's, already holds numbers."""
     if column.dtype != object:
