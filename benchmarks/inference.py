@@ -170,16 +170,24 @@ def exact(rng: Rng, n: int = 2000) -> pd.DataFrame:
     return frame.assign(p=special.expit(np.sin(2 * frame.x0) + 0.7 * frame.x1 * frame.x2))
 
 
+def returning(rng: Rng) -> pd.DataFrame:
+    """A tenth of the people appear again, with one score and nearly the same controls."""
+    frame = draw(rng)
+    return pd.concat([frame, frame[:200].assign(x0=frame.x0 + 0.01)])
+
+
 QUADRATIC = make_pipeline(PolynomialFeatures(2), LogisticRegression())
 BOOSTED = HistGradientBoostingClassifier(max_iter=50, max_depth=3, random_state=0)
 DEEP = HistGradientBoostingClassifier(random_state=0)
 FOREST = RandomForestClassifier(50, min_samples_leaf=50, random_state=0)
+UNPRUNED = RandomForestClassifier(50, random_state=0)
 WEAK: dict[str, Callable[[Rng], pd.DataFrame]] = {
     "Informative: baseline, n = 200": partial(draw, n=200),
     "Informative: baseline": draw,
     "Informative: σᵤ = 0.2": partial(draw, sigma_u=0.2),
     "Informative: nonlinear": partial(draw, nonlinear=True),
     "Informative: nonlinear, 20 controls": partial(draw, nonlinear=True, d=20),
+    "Informative: some people appear twice": returning,
     "Nearly determined: σᵤ = 0.1": partial(draw, sigma_u=0.1),
     "Determined: logistic regression": partial(classified, LogisticRegression(), d=20),
     "Determined: quadratic logit": partial(classified, QUADRATIC),
@@ -189,7 +197,13 @@ WEAK: dict[str, Callable[[Rng], pd.DataFrame]] = {
     "Determined: shallow boosting, 20 controls": partial(classified, BOOSTED, d=20),
     "Determined: random forest": partial(classified, FOREST),
     "Determined: boosting on the same rows": partial(classified, DEEP, same_rows=True),
-    "Determined: unpruned forest": partial(classified, RandomForestClassifier(50, random_state=0)),
+    "Determined: unpruned forest": partial(classified, UNPRUNED),
+    "Determined: unpruned forest, 6 controls, n = 20,000": partial(
+        classified, UNPRUNED, d=6, n=20_000
+    ),
+    "Determined: unpruned forest, 6 controls": partial(classified, UNPRUNED, d=6),
+    "Determined: unpruned forest, 20 controls": partial(classified, UNPRUNED, d=20),
+    "Determined: unpruned forest on the same rows": partial(classified, UNPRUNED, same_rows=True),
     "Determined: deep boosting": partial(classified, DEEP),
     "Determined: deep boosting, 20 controls": partial(classified, DEEP, d=20),
 }

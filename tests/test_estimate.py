@@ -9,7 +9,11 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sklearn.ensemble import GradientBoostingClassifier, RandomForestRegressor
+from sklearn.ensemble import (
+    GradientBoostingClassifier,
+    RandomForestClassifier,
+    RandomForestRegressor,
+)
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import PredefinedSplit
 from sklearn.neighbors import KNeighborsRegressor
@@ -207,6 +211,20 @@ def test_a_score_that_the_controls_determine_is_never_a_confident_number(learner
     logistic = LogisticRegression().fit(frame[CONTROLS], frame.g)
     with pytest.raises(InputError, match=r"numerically zero.*observationally equivalent"):
         fit(frame.assign(p=logistic.predict_proba(frame[CONTROLS])[:, 1]), learner=learner)
+
+
+def test_an_unpruned_forest_is_caught_by_its_neighbours():
+    training, frame = dataset(1, n=10_000, labelled=1), dataset(n=8000)
+    forest = RandomForestClassifier(30, random_state=0).fit(training[CONTROLS], training.g)
+    misused = frame.assign(p=forest.predict_proba(frame[CONTROLS])[:, 1], c=frame.c % 2)
+    assert codes(fit(misused, [*CONTROLS, "c"], categorical="c")) == {"weak_score"}
+
+
+def test_people_who_appear_twice_do_not_make_a_score_weak():
+    frame = dataset(n=2000).assign(c=range(2000))
+    again = frame[:200].assign(x0=frame.x0 + 0.01)
+    assert not codes(fit(pd.concat([frame, again])))
+    assert not codes(fit(pd.concat([frame, again.assign(p=again.p * 0.99)]), cluster="c"))
 
 
 @pytest.mark.parametrize(

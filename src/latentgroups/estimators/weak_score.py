@@ -3,10 +3,11 @@
 When p is a function of X, V* is 0, yet a fitted r̂ leaves a residual, and the estimator reads that
 error as information about the group. So the residual is challenged by a probe: a regression of
 logit p, the form of most classifiers, followed by boosting. Fitting the probe to a quarter of its
-rows as well shows how fast its error still falls, and so where it would end.
+rows as well shows how fast its error still falls, and so where it would end. An overfitted forest
+is too jagged for any probe to learn, but it still gives near neighbours nearly the same residual.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,16 @@ from latentgroups.estimators.ridge import FoldedRidge, monomials
 PROBE_ROWS = 6000
 ROWS_PER_CONTROL = 50
 MOST_QUADRATIC = 24  # features, for the probe to try their products too
+NEIGHBOUR_ROWS = 20_000
+MOST_DIMENSIONS = 8  # controls besides indicators; with more, no two rows are near
+PAIRS = (50, 200, 800)  # few pairs are closer, and many are less noisy
 
 # The thresholds; benchmarks/inference.py measures their false alarms and misses.
 ZERO_SHARE = 1e-6
 WEAK_SHARE = 0.1
 WEAK_SIGNAL = 0.6
 STILL_LEARNING = 0.85  # below this share of signal, a slower and finer probe has a try
+SIGNIFICANT = 3.0  # the z of the neighbours' correlation
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,41 @@ def strength(x: Array, p: Array, a: Array, seed: int, clusters: Array | None = N
     if clusters is not None:  # so that the probe cannot learn a held-out cluster from its own rows
         rows = rows[np.argsort(rng.permutation(clusters.max() + 1)[clusters[rows]], kind="stable")]
     with threads_for(size):
-        return _strength(x[rows], p[rows], a[rows], seed)
+        found = _strength(x[rows], p[rows], a[rows], seed)
+
+    rows = rng.choice(len(p), min(len(p), NEIGHBOUR_ROWS), replace=False)
+    i, j = rows[_closest_pairs(x[rows])]
+    apart = p[i] != p[j]  # or else the two rows may be one person's
+    if clusters is not None:
+        apart &= clusters[i] != clusters[j]
+    explained = max(_correlation(a[i[apart][:count]], a[j[apart][:count]]) for count in PAIRS)
+    return replace(found, limit=min(found.limit, (1 - explained) * found.fitted))
+
+
+def _closest_pairs(x: Array) -> Array:
+    """Rows (2, pairs) that are each other's nearest, closest first.
+
+    They agree on every two-valued control, and lie within one standard deviation in the rest.
+    """
+    from scipy.spatial import KDTree
+
+    top = x == x.max(axis=0)
+    two_valued = (top | (x == x.min(axis=0))).all(axis=0)
+    if (~two_valued).sum() > MOST_DIMENSIONS:
+        return np.empty((2, 0), dtype=int)
+    pattern = np.unique(np.packbits(top & two_valued, axis=1), axis=0, return_inverse=True)[1]
+    points = np.column_stack([2 * pattern, standardised(x[:, ~two_valued]).T])
+    points, rows = np.unique(points, axis=0, return_index=True)
+    distance, other = (v[:, 1] for v in KDTree(points).query(points, 2, distance_upper_bound=1))
+    one = np.argsort(distance, kind="stable")[: np.isfinite(distance).sum()]
+    one = one[(other[other[one]] == one) & (one < other[one])]
+    return rows[np.array([one, other[one]])]
+
+
+def _correlation(u: Array, v: Array) -> float:
+    """Of two neighbours' residuals: the share of them that X explains. 0 unless significant."""
+    significant = u @ v > SIGNIFICANT * np.linalg.norm(u * v)
+    return float(2 * u @ v / (u @ u + v @ v)) if significant else 0.0
 
 
 def _strength(x: Array, p: Array, a: Array, seed: int) -> Strength:
