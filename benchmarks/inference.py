@@ -211,9 +211,13 @@ WEAK: dict[str, Callable[[Rng], pd.DataFrame]] = {
 
 def warned(make: Callable[[Rng], pd.DataFrame], rng: Rng) -> dict[str, bool]:
     try:
-        return {"warned or refused": any(w.code == "weak_score" for w in fit(make(rng)).warnings)}
+        codes = {w.code for w in fit(make(rng), labels="g").warnings}
     except latentgroups.InputError as error:
-        return {"warned or refused": "weak_score" in str(error)}
+        if "weak_score" not in str(error):
+            raise
+        codes = {"weak_score"}
+    either = bool(codes & {"weak_score", "miscalibrated"})
+    return {"weak_score": "weak_score" in codes, "… or miscalibrated": either}
 
 
 def weak(replications: int) -> None:
